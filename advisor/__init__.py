@@ -26,19 +26,19 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from advisor.advice.accounts.results import BillResult
-    from advisor.advice.plan_results import DayPlan
-    from advisor.advice.results import Advice, Option, SiteAdvice
     from advisor.meter.inspection import Inspection
+    from advisor.results.advice import Advice, Option, SiteAdvice
+    from advisor.results.bills import BillResult
+    from advisor.results.plan import DayPlan
 else:
     # The result types load on first use, so that `import advisor` and `advisor --help` stay quick.
     _HOMES = {
-        "Advice": "advice.results",
-        "BillResult": "advice.accounts.results",
-        "DayPlan": "advice.plan_results",
+        "Advice": "results.advice",
+        "BillResult": "results.bills",
+        "DayPlan": "results.plan",
         "Inspection": "meter.inspection",
-        "Option": "advice.results",
-        "SiteAdvice": "advice.results",
+        "Option": "results.advice",
+        "SiteAdvice": "results.advice",
     }
 
     def __getattr__(name: str) -> type:

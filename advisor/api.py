@@ -13,10 +13,10 @@ from advisor.common.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from advisor.advice.accounts.results import BillResult
-    from advisor.advice.plan_results import DayPlan
-    from advisor.advice.results import Advice
     from advisor.meter.inspection import Inspection
+    from advisor.results.advice import Advice
+    from advisor.results.bills import BillResult
+    from advisor.results.plan import DayPlan
     from advisor.scenario.resolved import Scenario
 
 FilePath: TypeAlias = str | PathLike[str]
@@ -45,8 +45,8 @@ def advise(
     DataFrame). In a mapping, a pandas object may stand for any meter file. `progress` is called with what comes
     next, the steps done and the steps in all. The other arguments are those of `advisor advise`.
     """
-    from advisor.advice.advise import advise as work_out
-    from advisor.advice.settings import AdviceSettings
+    from advisor.advice.recommend.advise import advise as work_out
+    from advisor.analysis.settings import AdviceSettings
 
     settings = AdviceSettings(replay, time_limit_s, full_resolution, None if write_model is None else Path(write_model))
     return work_out(_scenario(source, rate_book, riders, unit, stamps, timezone, column), settings, progress)
@@ -64,7 +64,7 @@ def bill(
     column: str | None = None,
 ) -> BillResult:
     """Bill all the data line by line, on a schedule's name or file. Default: each site's current schedule."""
-    from advisor.advice.accounts.bill import bill_scenario
+    from advisor.advice.bill.bill import bill_scenario
 
     scenario = _scenario(source, rate_book, riders, unit, stamps, timezone, column)
     return bill_scenario(scenario, None if schedule is None else str(schedule))
@@ -101,7 +101,7 @@ def plan(
     column: str | None = None,
 ) -> DayPlan:
     """One day's operating plan, from the data before that day. `stored` gives each store's kWh at midnight."""
-    from advisor.advice.plan import plan_day
+    from advisor.advice.plan.day_plan import plan_day
 
     day = _date(day)
     scenario = _scenario(source, rate_book, riders, unit, stamps, timezone, column, before=day)

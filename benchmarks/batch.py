@@ -20,8 +20,8 @@ from typing import Any
 import psutil
 import tomli_w
 
-from advisor.advice.advise import advise
-from advisor.advice.settings import AdviceSettings
+from advisor.advice.recommend.advise import advise
+from advisor.analysis.settings import AdviceSettings
 from advisor.common.schema import validate
 from advisor.scenario.resolve import resolve
 from advisor.scenario.schema import ScenarioKeys

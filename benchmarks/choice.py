@@ -11,12 +11,12 @@ from typing import Any
 
 import tomli_w
 
-from advisor.advice.advise import advise
-from advisor.advice.results import Advice, SiteAdvice
-from advisor.advice.settings import AdviceSettings
+from advisor.advice.recommend.advise import advise
+from advisor.analysis.settings import AdviceSettings
 from advisor.meter.read import read_load
 from advisor.optimize.choice import choose
-from advisor.optimize.pool import Pool
+from advisor.optimize.group_rule import Pool
+from advisor.results.advice import Advice, SiteAdvice
 from advisor.scenario.read import read_scenario
 from benchmarks.timing import process
 

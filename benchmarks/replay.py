@@ -15,11 +15,11 @@ from dataclasses import replace
 from pathlib import Path
 from statistics import median
 
-from advisor.assets.battery import Battery
 from advisor.assets.fitting import equip
+from advisor.assets.kinds.battery import Battery
 from advisor.assets.plant import Dispatch
 from advisor.billing.bill import bill_load
-from advisor.control.replay import replay
+from advisor.control.simulate import replay
 from advisor.meter.load import Load
 from advisor.meter.read import read_load
 from advisor.optimize.problem import Problem

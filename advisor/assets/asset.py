@@ -7,9 +7,9 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
+from advisor.assets.devices import HALF_HOUR_H, Capacitor, Device
 from advisor.assets.keys import Label, Series, SeriesFile
 from advisor.assets.plant import Size
-from advisor.assets.primitives import HALF_HOUR_H, Capacitor, Device
 from advisor.assets.summary import AssetSummary, Finance
 from advisor.common.arrays import Flags, Floats
 from advisor.common.clock import Clock

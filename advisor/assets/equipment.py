@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from advisor.assets.asset import KW_TOLERANCE, Asset, Fitting, Premises, Run
-from advisor.assets.cooling import check_shared_chillers
-from advisor.assets.movable import MovableAsset
+from advisor.assets.devices import Store
+from advisor.assets.kinds.cooling import check_shared_chillers
+from advisor.assets.kinds.movable import MovableAsset
+from advisor.assets.kinds.storage import StorageAsset
 from advisor.assets.plant import Dispatch, Plant
-from advisor.assets.primitives import Store
-from advisor.assets.storage import StorageAsset
 from advisor.assets.summary import AssetSummary
 from advisor.common.arrays import Floats
 from advisor.common.errors import CheckError, InputError, Note

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from advisor.assets.asset import KW_TOLERANCE, Asset, Fitting, Premises
+from advisor.assets.devices import HALF_HOUR_H, Capacitor, Device, Relief
 from advisor.assets.equipment import Equipment, Part
+from advisor.assets.kinds.solar import absorbed_flows
 from advisor.assets.plant import Plant
-from advisor.assets.primitives import HALF_HOUR_H, Capacitor, Device, Relief
 from advisor.assets.series import aligned
 from advisor.assets.service import refuse_overload
-from advisor.assets.solar import absorbed_flows
 from advisor.common.arrays import Floats
 from advisor.common.errors import Note
 from advisor.meter.load import Load

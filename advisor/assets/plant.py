@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from advisor.assets.primitives import HALF_HOUR_H, Capacitor, Device, Relief, Store
+from advisor.assets.devices import HALF_HOUR_H, Capacitor, Device, Relief, Store
 from advisor.common.arrays import Floats
 from advisor.meter.load import Load
 

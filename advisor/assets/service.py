@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from advisor.assets.devices import HALF_HOUR_H, Job, Need, Relief, Store
 from advisor.assets.plant import Plant
-from advisor.assets.primitives import HALF_HOUR_H, Job, Need, Relief, Store
 from advisor.assets.timetable import NO_DAY, groups
 from advisor.common.arrays import Floats
 from advisor.common.errors import InputError

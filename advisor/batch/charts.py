@@ -7,8 +7,8 @@ from typing import Any
 from advisor.batch.findings import Opportunity, Totals
 from advisor.batch.sweep import Sweep, describe, shown
 from advisor.report.blocks import Chart
-from advisor.report.figures import BLUE, COLOURS, PALE, axis, chart, dollar_axis, label
 from advisor.report.formats import count
+from advisor.report.page.figures import BLUE, COLOURS, PALE, axis, chart, dollar_axis, label
 
 MOST_BARS = 20
 MOST_POINTS = 5_000

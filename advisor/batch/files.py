@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from advisor.common.errors import InputError
-from advisor.meter.limits import check_bytes
+from advisor.meter.files.limits import check_bytes
 
 
 class Files:

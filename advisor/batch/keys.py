@@ -9,7 +9,7 @@ from typing import Any, Literal, get_args, get_origin
 from pydantic import BaseModel
 
 from advisor.common.errors import InputError
-from advisor.meter.table import heading_key
+from advisor.meter.tables.table import heading_key
 from advisor.scenario.schema import KINDS, RIDER_WORDS, ScenarioKeys, SiteKeys
 
 PERCENT, HOURS = "power_percent_of_peak", "hours"

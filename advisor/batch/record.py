@@ -6,10 +6,10 @@ from dataclasses import asdict
 from decimal import Decimal
 from typing import Any
 
-from advisor.advice.results import Advice, Option, SiteAdvice
-from advisor.assets.battery import Battery
+from advisor.assets.kinds.battery import Battery
 from advisor.batch.columns import LINE_ITEMS
 from advisor.batch.store import Record
+from advisor.results.advice import Advice, Option, SiteAdvice
 from advisor.tariff.schema import Tariff
 
 

@@ -11,7 +11,7 @@ from advisor.batch.store import Record, Store
 from advisor.batch.summary import Summary
 from advisor.batch.tables import writing_table
 from advisor.common.files import write_text
-from advisor.report.page import render_page
+from advisor.report.page.render import render_page
 from advisor.version import __version__
 
 _LOST = "its stored result was removed or damaged while the study was running. Run the study again."

@@ -11,7 +11,7 @@ from typing import Any, Literal
 
 from advisor.batch.keys import Key, find_key, known_keys, may_be_meant_as_key, with_files
 from advisor.common.errors import InputError, Note
-from advisor.meter.table import Table, heading_key, read_table
+from advisor.meter.tables.table import Table, heading_key, read_table
 from advisor.scenario.resolved import located
 from advisor.scenario.schema import SiteKeys, first_repeat
 

@@ -7,7 +7,7 @@ from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
-from advisor.advice.disclosures import NOT_CONSIDERED
+from advisor.advice.explain.assumptions import NOT_CONSIDERED
 from advisor.batch import charts
 from advisor.batch.findings import Failed, Findings, Opportunity
 from advisor.batch.sweep import Sweep, shown

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from advisor.assets.battery import Battery
+from advisor.assets.kinds.battery import Battery
 from advisor.batch.job import Job, prices_hash
 from advisor.batch.pool import Failure
 from advisor.common.errors import CheckError, InputError
@@ -63,8 +63,8 @@ def solve(job: Job, parsed: Mapping[str, Parsed]) -> bytes | Failure:
     tidy = _hiding([one.folder for one in parsed.values()])
 
     def run() -> bytes:
-        from advisor.advice.advise import advise
-        from advisor.advice.settings import AdviceSettings
+        from advisor.advice.recommend.advise import advise
+        from advisor.analysis.settings import AdviceSettings
         from advisor.batch.record import record_of
 
         scenario = scenario_of(job, parsed)
@@ -78,8 +78,8 @@ def check(job: Job, parsed: Mapping[str, Parsed]) -> Failure | None:
     """All that can be refused before a solve."""
 
     def run() -> None:
-        from advisor.advice.accounts.history import site_records
-        from advisor.advice.lineup import line_up
+        from advisor.advice.recommend.lineup import line_up
+        from advisor.analysis.history import site_records
 
         (entrant,), _ = line_up(scenario_of(job, parsed))
         if entrant.year is None:

@@ -40,14 +40,14 @@ def advise(
     column: options.Column = None,
 ) -> None:
     """Recommend a schedule and a way to run the equipment."""
-    from advisor.advice.advise import advise as work_out
-    from advisor.advice.settings import AdviceSettings
+    from advisor.advice.recommend.advise import advise as work_out
+    from advisor.analysis.settings import AdviceSettings
     from advisor.meter.hints import Hints
     from advisor.report import outputs
-    from advisor.report.advice_terminal import print_advice, repeat_answer
-    from advisor.report.console import Terminal, print_json, print_warnings
     from advisor.report.folder import PAGE, check_folder
-    from advisor.report.progress import showing_progress
+    from advisor.report.terminal.advice import print_advice, repeat_answer
+    from advisor.report.terminal.console import Terminal, print_json, print_warnings
+    from advisor.report.terminal.progress import showing_progress
     from advisor.scenario.read import read_scenario
 
     settings = AdviceSettings(not no_replay, time_limit, full_resolution, write_model)

@@ -42,7 +42,7 @@ def batch(
     from advisor.batch.plan import Overrides
     from advisor.batch.run import check_study, run_study
     from advisor.batch.summary import DryRun, Summary
-    from advisor.report.console import Terminal, print_json, print_warnings
+    from advisor.report.terminal.console import Terminal, print_json, print_warnings
 
     def open_pool(runs: int) -> AbstractContextManager[Pool]:
         from advisor.batch.cluster import local_pool, remote_pool

@@ -30,11 +30,11 @@ def bill(
     column: options.Column = None,
 ) -> None:
     """Bill the data line by line, beside any bills from the utility."""
-    from advisor.advice.accounts.bill import bill_scenario
+    from advisor.advice.bill.bill import bill_scenario
     from advisor.meter.hints import Hints
-    from advisor.report.bill_terminal import print_bills
-    from advisor.report.console import Terminal, print_json, print_warnings
     from advisor.report.folder import PAGE, WORKBOOK, check_folder
+    from advisor.report.terminal.bill import print_bills
+    from advisor.report.terminal.console import Terminal, print_json, print_warnings
     from advisor.scenario.read import read_scenario
 
     scenario = read_scenario(source, rate_book=rate_book, riders=riders, hints=Hints(unit, stamps, timezone, column))
@@ -44,7 +44,7 @@ def bill(
     result = bill_scenario(scenario, schedule)
     notes = list(result.warnings)
     if workbook:
-        from advisor.report.bill_workbook import write_bill_workbook
+        from advisor.report.workbook.bill import write_bill_workbook
 
         write_bill_workbook(workbook, result)
         if workbook.name == WORKBOOK and (page := workbook.with_name(PAGE)).exists():

@@ -29,7 +29,7 @@ def init(
     write_text(load, samples.meter_file({"kw": samples.office()["kw"]}))
     write_text(scenario, (files("advisor.scenario") / "starter.toml").read_text(encoding="utf-8"))
     if json:
-        from advisor.report.console import print_json
+        from advisor.report.terminal.console import print_json
 
         print_json({"format": 1, "scenario": str(scenario), "load": str(load), "warnings": []})
         return

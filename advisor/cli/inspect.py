@@ -60,7 +60,7 @@ def _check_out(out: Path, files: list[Path]) -> None:
 
 
 def _summary(found: "Inspection") -> list[str]:
-    from advisor.meter.headings import unit_label
+    from advisor.meter.tables.headings import unit_label
 
     bound = " (hourly data: a lower bound)" if found.step_minutes == 60 else ""
     facts = {

@@ -50,10 +50,10 @@ def plan(
     """Plan one day: the caps to hold, what shedding is worth, and half-hour setpoints."""
     when, levels = _date(day), _levels(stored or [])
 
-    from advisor.advice.plan import plan_day
+    from advisor.advice.plan.day_plan import plan_day
     from advisor.meter.hints import Hints
-    from advisor.report.console import Terminal, print_json, print_warnings
-    from advisor.report.plan import print_plan, write_plan
+    from advisor.report.terminal.console import Terminal, print_json, print_warnings
+    from advisor.report.terminal.plan import print_plan, write_plan
     from advisor.scenario.read import read_scenario
 
     hints = Hints(unit, stamps, timezone, column)

@@ -21,7 +21,7 @@ Book = Annotated[str | None, typer.Option("--rate-book", help='Only this rate bo
 @app.command("list")
 def list_books(rate_book: Book = None, json: Json = False) -> None:
     """The schedules of each rate book, and who may take them."""
-    from advisor.report import console, tariffs
+    from advisor.report.terminal import console, tariffs
     from advisor.tariff import books
 
     chosen = [books.rate_book(name) for name in (books.book_names() if rate_book is None else [rate_book])]
@@ -43,7 +43,7 @@ def show(
     json: Json = False,
 ) -> None:
     """A schedule's charges, periods and source. Showing a file also checks it."""
-    from advisor.report import console, tariffs
+    from advisor.report.terminal import console, tariffs
     from advisor.tariff import books
     from advisor.tariff.schema import Tariff
     from advisor.tariff.write import toml_text
@@ -92,7 +92,7 @@ def import_urdb(
 ) -> None:
     """Turn a record of the Utility Rate Database into a tariff file. What it cannot price is named or refused."""
     from advisor.common.files import write_text
-    from advisor.report import console, tariffs
+    from advisor.report.terminal import console, tariffs
     from advisor.tariff.urdb.convert import import_record
     from advisor.tariff.write import toml_text
 
@@ -115,7 +115,7 @@ def import_urdb(
 @app.command()
 def schema(kind: Annotated[str, typer.Argument(metavar="KIND", help="tariff, riders or scenario.")]) -> None:
     """Print the JSON Schema of a kind of file, for an editor to complete and check it with."""
-    from advisor.report.console import print_json
     from advisor.report.tariffs_schemas import json_schema
+    from advisor.report.terminal.console import print_json
 
     print_json(json_schema(kind))

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from advisor.assets.primitives import Budget, Device, Job, Need, Relief, Store
+from advisor.assets.devices import Budget, Device, Job, Need, Relief, Store
 from advisor.common.arrays import Floats, Ints
 from advisor.common.clock import Clock
 from advisor.control.timetable import DAY

@@ -10,7 +10,7 @@ from math import inf
 
 import numpy as np
 
-from advisor.assets.primitives import HALF_HOUR_H
+from advisor.assets.devices import HALF_HOUR_H
 from advisor.common.arrays import Flags, Floats, Ints
 from advisor.control.outlook import quantile
 from advisor.control.pacing import Pacer

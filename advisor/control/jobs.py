@@ -4,7 +4,7 @@ from bisect import bisect_left
 
 import numpy as np
 
-from advisor.assets.primitives import HALF_HOUR_H, Job
+from advisor.assets.devices import HALF_HOUR_H, Job
 from advisor.common.arrays import Floats, Ints
 from advisor.control.placing import LAYERS, WORTH_MOVING, Surveyor
 from advisor.control.record import Placed, Record

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from advisor.assets.primitives import Need
+from advisor.assets.devices import Need
 from advisor.common.arrays import Floats, Ints
 from advisor.control.placing import LAYERS, WORTH_MOVING, Ground, Surveyor
 from advisor.control.record import Placed, Record, after

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from advisor.assets.primitives import HALF_HOUR_H
+from advisor.assets.devices import HALF_HOUR_H
 from advisor.common.arrays import Floats
 from advisor.control.prices import PriceBook
 from advisor.control.sources import Allowance, Source, Tank

@@ -5,7 +5,7 @@ from math import inf
 
 import numpy as np
 
-from advisor.assets.primitives import HALF_HOUR_H
+from advisor.assets.devices import HALF_HOUR_H
 from advisor.common.arrays import Floats, Ints
 from advisor.control.outlook import Forecaster
 from advisor.control.peaks import Peaks

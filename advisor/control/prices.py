@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from advisor.assets.primitives import HALF_HOUR_H
+from advisor.assets.devices import HALF_HOUR_H
 from advisor.billing.demands import BilledKw
 from advisor.billing.lines import CyclePricer
 from advisor.billing.usage import Peak, Usage

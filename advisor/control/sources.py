@@ -4,7 +4,7 @@ from math import inf
 
 import numpy as np
 
-from advisor.assets.primitives import HALF_HOUR_H, Budget, Relief, Store
+from advisor.assets.devices import HALF_HOUR_H, Budget, Relief, Store
 from advisor.common.arrays import Floats, Ints
 from advisor.control.outlook import Outlook
 from advisor.control.timetable import DAY

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from advisor.assets.primitives import HALF_HOUR_H
+from advisor.assets.devices import HALF_HOUR_H
 from advisor.common.arrays import Flags, Floats
 from advisor.control.outlook import Outlook
 from advisor.control.sources import Tank

@@ -8,9 +8,9 @@ import numpy as np
 
 from advisor.common.arrays import Flags, Floats, Ints
 from advisor.common.errors import InputError, Note
-from advisor.meter.headings import Meaning, meaning
-from advisor.meter.registers import is_running_total
-from advisor.meter.zones import ZoneName
+from advisor.meter.tables.headings import Meaning, meaning
+from advisor.meter.tables.registers import is_running_total
+from advisor.meter.time.zones import ZoneName
 
 
 def distinct(times: Ints) -> Ints:

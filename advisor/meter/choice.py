@@ -7,10 +7,10 @@ import numpy as np
 
 from advisor.common.errors import InputError
 from advisor.meter.channels import Channel
-from advisor.meter.headings import heading_key, names_generation, only_states, unit_label, unit_scale
 from advisor.meter.hints import UNITS, Hints
 from advisor.meter.log import Log, NoReadingsError, hint, listed, quoted
-from advisor.meter.zones import HOUR_S
+from advisor.meter.tables.headings import heading_key, names_generation, only_states, unit_label, unit_scale
+from advisor.meter.time.zones import HOUR_S
 
 
 @dataclass(frozen=True, eq=False)

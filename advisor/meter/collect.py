@@ -12,18 +12,18 @@ import numpy as np
 from advisor.common.clock import Clock, midnight_s
 from advisor.common.errors import InputError
 from advisor.meter.choice import choose
-from advisor.meter.grid import Grid
+from advisor.meter.files.cells import Grid
+from advisor.meter.files.limits import check_shape
+from advisor.meter.files.sources import Markup, read_documents
 from advisor.meter.hints import Hints
-from advisor.meter.intervals import Stamped, as_intervals, decide_edges, powers, stamped, steps
-from advisor.meter.layout import table_channels
-from advisor.meter.limits import check_shape
 from advisor.meter.log import Log, NoReadingsError, dates_text
-from advisor.meter.repair import SHORT_GAP_S
-from advisor.meter.sources import Markup, read_documents
-from advisor.meter.time_of_use import join_periods
-from advisor.meter.timeline import Readings, merge, meter_clock, place, site_zone, with_starts
-from advisor.meter.times import DateOrder
-from advisor.meter.zones import ZoneName
+from advisor.meter.quality.repair import SHORT_GAP_S
+from advisor.meter.tables.layout import table_channels
+from advisor.meter.tables.time_of_use import join_periods
+from advisor.meter.time.intervals import Stamped, as_intervals, decide_edges, powers, stamped, steps
+from advisor.meter.time.timeline import Readings, merge, meter_clock, place, site_zone, with_starts
+from advisor.meter.time.times import DateOrder
+from advisor.meter.time.zones import ZoneName
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -105,7 +105,7 @@ def _parts(source: Source, hints: Hints, signed: bool, order: DateOrder, log: Lo
             channels = None
             try:
                 if isinstance(document, Markup):
-                    from advisor.meter.green_button import feed_channels
+                    from advisor.meter.files.green_button import feed_channels
 
                     channels = feed_channels(document)
                 else:
@@ -129,7 +129,7 @@ def _parts(source: Source, hints: Hints, signed: bool, order: DateOrder, log: Lo
 def _files(source: Source) -> Iterator[list[Grid] | Iterator[Grid | Markup]]:
     """The documents of each file in turn."""
     if hasattr(source, "iloc"):
-        from advisor.meter.frames import frame_grid
+        from advisor.meter.files.frames import frame_grid
 
         yield [frame_grid(f"the {type(source).__name__}", source)]  # type: ignore[arg-type]
         return

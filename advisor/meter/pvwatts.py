@@ -8,10 +8,10 @@ import numpy as np
 
 from advisor.common.clock import EASTERN, HALF_HOUR_S
 from advisor.common.errors import InputError, Note
-from advisor.meter.grid import Grid
+from advisor.meter.files.cells import Grid
+from advisor.meter.files.sources import read_documents
 from advisor.meter.load import Load
-from advisor.meter.numbers import parse_numbers
-from advisor.meter.sources import read_documents
+from advisor.meter.tables.numbers import parse_numbers
 
 _HEADINGS = ("month", "day", "hour", "ac system output (w)")
 _HEADER_ROWS = 60

@@ -12,10 +12,10 @@ from advisor.common.errors import InputError
 from advisor.meter.collect import Collected, Source, collect
 from advisor.meter.hints import Hints
 from advisor.meter.inspection import Gap, Inspection, MonthCoverage
-from advisor.meter.intervals import note_steps
 from advisor.meter.load import KW_DECIMALS, Load
-from advisor.meter.repair import Gaps, HalfHours, filled_kvar, filled_kw, find_gaps, half_hours, kept_half_hours
-from advisor.meter.suspects import flag_spikes, flag_zeros, without_negatives
+from advisor.meter.quality.repair import Gaps, HalfHours, filled_kvar, filled_kw, find_gaps, half_hours, kept_half_hours
+from advisor.meter.quality.suspects import flag_spikes, flag_zeros, without_negatives
+from advisor.meter.time.intervals import note_steps
 
 __all__ = ["Meter", "Source", "inspect_meter", "read_load", "read_meter"]
 

@@ -10,7 +10,7 @@ import numpy as np
 from advisor.common.arrays import Floats
 from advisor.common.files import csv_text, write_text
 from advisor.meter.load import KW_DECIMALS, Load
-from advisor.meter.zones import offset_text
+from advisor.meter.time.zones import offset_text
 
 
 def write_load(path: Path, load: Load, extras: Mapping[str, Floats] | None = None) -> None:

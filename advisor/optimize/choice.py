@@ -6,8 +6,8 @@ from typing import Any
 from pyomo.core import Binary, Block, ConcreteModel, Constraint, Objective, Var, quicksum
 
 from advisor.common.errors import CheckError
-from advisor.optimize.highs import Program
-from advisor.optimize.pool import Pool
+from advisor.optimize.group_rule import Pool
+from advisor.optimize.solver.highs import Program
 
 
 def choose(costs: Sequence[Mapping[str, float]], pools: Sequence[Pool]) -> list[str | None]:

@@ -10,18 +10,18 @@ from typing import Literal
 
 import numpy as np
 
+from advisor.assets.devices import Capacitor
 from advisor.assets.plant import Dispatch, Plant
-from advisor.assets.primitives import Capacitor
 from advisor.common.errors import CheckError
-from advisor.optimize.devices.base import TOLERANCE_KW
-from advisor.optimize.devices.job import JobOperator
-from advisor.optimize.horizon import Horizon
-from advisor.optimize.lp_file import save_model
-from advisor.optimize.model import Model
-from advisor.optimize.peaks import Peaks
+from advisor.optimize.formulation.devices.base import TOLERANCE_KW
+from advisor.optimize.formulation.devices.uninterruptible import JobOperator
+from advisor.optimize.formulation.horizon import Horizon
+from advisor.optimize.formulation.model import Model
+from advisor.optimize.formulation.peaks import Peaks
 from advisor.optimize.problem import CeilingError, Problem, Rebill, Settings, Solution
-from advisor.optimize.search import Search, proven_gap_dollars
-from advisor.optimize.steps import Steps, changes
+from advisor.optimize.refinement.search import Search, proven_gap_dollars
+from advisor.optimize.refinement.steps import Steps, changes
+from advisor.optimize.solver.lp_file import save_model
 
 
 def solve(problem: Problem, rebill: Rebill, settings: Settings = Settings()) -> Solution:  # noqa: B008

@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
 
-from advisor.advice.results import Advice, Option, Saving, SiteAdvice
-from advisor.advice.words import stretch
+from advisor.common.text import stretch
 from advisor.report import formats as f
 from advisor.report.blocks import Bullets, Column, Table, Tile, Tiles
 from advisor.report.cases import bill_word, cost_today, span
+from advisor.results.advice import Advice, Option, Saving, SiteAdvice
 
 RECOMMENDED, STAY = "recommended", "stay"
 _MOST_TILES = 4

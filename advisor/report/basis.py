@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 
-from advisor.advice.results import Advice, SiteAdvice
 from advisor.common.errors import Note
 from advisor.report import formats as f
 from advisor.report.blocks import Bullets, Column, Table
+from advisor.results.advice import Advice, SiteAdvice
 
 # Warnings that could undo the advice, gravest first. The others follow in the order in which they came.
 _GRAVE = """

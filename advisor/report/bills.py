@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 
-from advisor.advice.accounts.results import TOLERANCE_PERCENT, Comparison, CycleRange, ReconciledMonth, Reconciliation
 from advisor.billing.bill import Bill, CycleBill
 from advisor.billing.demands import BilledKw
 from advisor.billing.lines import BASE_KINDS, Line
 from advisor.common.errors import Note
 from advisor.report import formats as f
 from advisor.report.blocks import Block, Bullets, Column, Fold, Table
+from advisor.results.bills import TOLERANCE_PERCENT, Comparison, CycleRange, ReconciledMonth, Reconciliation
 from advisor.tariff.charges import DemandCharge, HoursUseCharge
 from advisor.tariff.contract import Contract
 from advisor.tariff.cycles import Cycle

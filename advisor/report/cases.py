@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from decimal import Decimal
 
-from advisor.advice.results import Advice, FirstYear, Operation, Option, SiteAdvice
 from advisor.billing.bill import Bill
+from advisor.results.advice import Advice, FirstYear, Operation, Option, SiteAdvice
 from advisor.tariff.schema import Tariff
 
 DETAILED_SITES = 12

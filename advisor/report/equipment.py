@@ -2,10 +2,10 @@
 
 from decimal import Decimal
 
-from advisor.advice.results import SiteAdvice
 from advisor.report import formats as f
 from advisor.report.blocks import Block, Column, Table
 from advisor.report.cases import leading, span
+from advisor.results.advice import SiteAdvice
 
 
 def equipment_blocks(site: SiteAdvice) -> list[Block]:

@@ -3,7 +3,7 @@
 from datetime import date, datetime
 from decimal import ROUND_HALF_UP, Context, Decimal
 
-from advisor.advice import words
+from advisor.common import text as words
 
 Figure = float | Decimal | None
 UNKNOWN = "-"

@@ -1,10 +1,10 @@
 """What stands behind the answer and what could move it: dates, other loads, and the margins from bills alone."""
 
-from advisor.advice.accounts.results import Tie
-from advisor.advice.results import SiteAdvice
 from advisor.report import formats as f
 from advisor.report.blocks import Block, Bullets, Column, Paragraph, Table
 from advisor.report.cases import first_years, span, steady_cases
+from advisor.results.advice import SiteAdvice
+from advisor.results.bills import Tie
 
 
 def term(site: SiteAdvice) -> Paragraph:

@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from advisor.advice.results import Advice, Operation
 from advisor.common.errors import InputError, Note
 from advisor.common.files import file_name, write_text
 from advisor.meter.write import write_load
-from advisor.report.console import json_text
 from advisor.report.folder import DISPATCH, PAGE, RESULT, WORKBOOK, check_folder, staging
+from advisor.report.terminal.console import json_text
+from advisor.results.advice import Advice, Operation
 
 _BEST, _ACHIEVABLE = ".csv", ".achievable.csv"
 
@@ -30,8 +30,8 @@ def check_out(folder: Path, inputs: Sequence[Path]) -> None:
 
 def write_outputs(folder: Path, advice: Advice, inputs: Sequence[Path]) -> list[Note]:
     """Write every file, and remove the last run's dispatch files. Returns warnings about the folder."""
-    from advisor.report.advice_page import advice_page
-    from advisor.report.advice_workbook import write_advice_workbook
+    from advisor.report.page.advice import advice_page
+    from advisor.report.workbook.advice import write_advice_workbook
 
     dispatches, earlier = dict(_dispatches(advice)), _earlier_dispatches(folder)
     with staging(folder, inputs) as scratch:

@@ -1,8 +1,8 @@
 """The operating rules, as one page for whoever sets up the controls."""
 
-from advisor.advice.replay_results import OperatingRules
 from advisor.report import formats as f
 from advisor.report.blocks import Block, Bullets, Column, Paragraph, Table
+from advisor.results.rules import OperatingRules
 
 
 def rules_blocks(rules: OperatingRules) -> list[Block]:

@@ -13,7 +13,7 @@ import numpy as np
 from advisor.common.errors import InputError, Note
 from advisor.common.schema import MAX_NESTING, read_toml, validate
 from advisor.meter.hints import Hints
-from advisor.meter.table import read_table
+from advisor.meter.tables.table import read_table
 from advisor.scenario.resolve import resolve
 from advisor.scenario.resolved import Scenario
 from advisor.scenario.schema import RIDER_WORDS, ScenarioKeys

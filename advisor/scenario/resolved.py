@@ -12,7 +12,7 @@ from advisor.assets.fitting import equip
 from advisor.common.clock import month_number
 from advisor.common.errors import InputError, Note
 from advisor.meter.load import Load
-from advisor.meter.table import Table
+from advisor.meter.tables.table import Table
 from advisor.scenario.schema import SiteKeys
 from advisor.tariff import checks
 from advisor.tariff.books import RateBook, rate_book

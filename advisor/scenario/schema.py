@@ -10,15 +10,15 @@ from typing import Annotated, Literal, Self, get_args
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, field_validator, model_validator
 
 from advisor.assets.asset import Asset
-from advisor.assets.battery import Battery
-from advisor.assets.capacitor import CapacitorBank
-from advisor.assets.cooling import CoolingStorage, Precooling
-from advisor.assets.fleet import Fleet
 from advisor.assets.keys import MAX_KW, FileName, HintKeys, Kw, Label
-from advisor.assets.process import Process
-from advisor.assets.relief import Curtailment, Generator
-from advisor.assets.shiftable import Shiftable
-from advisor.assets.solar import Solar
+from advisor.assets.kinds.battery import Battery
+from advisor.assets.kinds.capacitor import CapacitorBank
+from advisor.assets.kinds.cooling import CoolingStorage, Precooling
+from advisor.assets.kinds.fleet import Fleet
+from advisor.assets.kinds.process import Process
+from advisor.assets.kinds.shiftable import Shiftable
+from advisor.assets.kinds.solar import Solar
+from advisor.assets.kinds.supply import Curtailment, Generator
 from advisor.common.schema import Model, Name
 
 KINDS = (

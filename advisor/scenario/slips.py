@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from advisor.assets.battery import Battery
+from advisor.assets.kinds.battery import Battery
 from advisor.common.errors import Note
 from advisor.common.schema import Model
 from advisor.scenario.schema import SiteKeys

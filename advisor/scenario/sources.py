@@ -54,7 +54,7 @@ Reader = Callable[[Request], Any]
 def read_request(request: Request, before: date | None = None) -> Any:
     """The reader that reads the disk."""
     from advisor.meter.pvwatts import read_pvwatts
-    from advisor.meter.table import read_table
+    from advisor.meter.tables.table import read_table
 
     path = request.paths[0]
     match request.kind:

@@ -5,8 +5,8 @@
 
 from pathlib import Path
 
-from advisor.advice.advise import advise
-from advisor.advice.settings import AdviceSettings
+from advisor.advice.recommend.advise import advise
+from advisor.analysis.settings import AdviceSettings
 from advisor.common.schema import validate
 from advisor.scenario.resolve import resolve
 from advisor.scenario.schema import ScenarioKeys

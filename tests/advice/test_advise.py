@@ -11,8 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import advisor
-from advisor.advice.advise import advise
-from advisor.advice.settings import AdviceSettings
+from advisor.advice.recommend.advise import advise
+from advisor.analysis.settings import AdviceSettings
 from advisor.meter.write import write_load
 from advisor.optimize import solve as solver
 from tests.advice.scenes import (

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import assume, given, reject, settings
 from hypothesis import strategies as st
 
+from advisor.assets.devices import Job
 from advisor.assets.fitting import equip
-from advisor.assets.primitives import Job
 from advisor.common.errors import InputError
-from advisor.control.replay import replay
+from advisor.control.simulate import replay
 from advisor.scenario.schema import KINDS
 from advisor.tariff.books import rate_book
 from advisor.tariff.contract import Contract

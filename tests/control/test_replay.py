@@ -8,7 +8,7 @@ import pytest
 from advisor.assets.plant import Dispatch, Size
 from advisor.billing.bill import bill_load
 from advisor.control.hours import rounded_up_kw
-from advisor.control.replay import replay
+from advisor.control.simulate import replay
 from advisor.tariff.books import rate_book
 from advisor.tariff.contract import Account, Contract
 from advisor.tariff.cycles import billing_cycles

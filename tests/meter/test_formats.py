@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 from advisor.common.errors import InputError
-from advisor.meter import limits
+from advisor.meter.files import limits
 from advisor.meter.hints import Hints
 from advisor.meter.read import read_load
 from advisor.meter.write import write_load

@@ -2,7 +2,7 @@
 
 import pytest
 
-from advisor.meter.headings import meaning
+from advisor.meter.tables.headings import meaning
 
 SPELLINGS = {
     "kwh": [

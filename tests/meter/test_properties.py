@@ -19,7 +19,7 @@ from advisor.billing.bill import bill_load
 from advisor.common.errors import InputError
 from advisor.meter.load import Load
 from advisor.meter.read import read_load, read_meter
-from advisor.meter.table import read_table
+from advisor.meter.tables.table import read_table
 from advisor.tariff.books import rate_book
 from advisor.tariff.contract import Contract
 from advisor.tariff.cycles import billing_cycles

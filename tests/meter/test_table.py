@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from advisor.common.errors import InputError
-from advisor.meter.table import read_table
+from advisor.meter.tables.table import read_table
 from tests.meter.exports import save
 
 HEADINGS = {"start": ["from"], "end": [], "kwh": [], "peak_kw": ["demand"], "amount": []}

@@ -5,8 +5,8 @@ from decimal import Decimal
 import numpy as np
 from hypothesis import strategies as st
 
+from advisor.assets.devices import Store
 from advisor.assets.plant import Plant
-from advisor.assets.primitives import Store
 from advisor.billing.bill import bill_load
 from advisor.common.schema import validate
 from advisor.optimize.problem import Problem, Settings

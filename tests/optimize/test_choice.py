@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from advisor.optimize.choice import choose
-from advisor.optimize.pool import Pool
+from advisor.optimize.group_rule import Pool
 
 
 def pool(*peaks_kw):

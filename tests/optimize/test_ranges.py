@@ -4,12 +4,12 @@ from datetime import date
 
 import pytest
 
-from advisor.advice.accounts.paper import paper_totals, price_paper
-from advisor.advice.accounts.past import PastBill
+from advisor.analysis.paper_bills.paper import paper_totals, price_paper
+from advisor.analysis.paper_bills.past import PastBill
 from advisor.common.clock import EASTERN, month_number
 from advisor.common.errors import CheckError
-from advisor.optimize.ranges import bill_range, difference_range
-from advisor.optimize.ranges_charges import CycleCost
+from advisor.optimize.bill_bounds.charges import CycleCost
+from advisor.optimize.bill_bounds.ranges import bill_range, difference_range
 from advisor.tariff.books import rate_book
 from advisor.tariff.contract import Contract
 

@@ -4,9 +4,9 @@ import sys
 import pytest
 
 from advisor.common.errors import Note
-from advisor.report import progress
 from advisor.report.blocks import Column, Table
-from advisor.report.console import Terminal, json_text, print_warnings
+from advisor.report.terminal import progress
+from advisor.report.terminal.console import Terminal, json_text, print_warnings
 
 
 def test_users_text_is_neither_markup_nor_a_control_sequence(capsys):

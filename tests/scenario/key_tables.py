@@ -4,8 +4,8 @@ import json
 import re
 from typing import get_args
 
-from advisor.assets.battery import BatterySizing
 from advisor.assets.keys import ALL_MONTHS, SeriesFile
+from advisor.assets.kinds.battery import BatterySizing
 from advisor.scenario.schema import KINDS, ScenarioKeys, SiteKeys
 from tests.support import ROOT
 

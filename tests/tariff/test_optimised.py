@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from advisor.assets.devices import Store
 from advisor.assets.plant import Plant
-from advisor.assets.primitives import Store
 from advisor.billing.bill import bill_load
 from advisor.optimize.problem import Problem
 from advisor.optimize.solve import solve

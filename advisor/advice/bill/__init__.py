@@ -1,0 +1,1 @@
+"""`bill`: exact bills of all the data."""

@@ -1,0 +1,214 @@
+"""What a site's advice must warn of."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date
+from decimal import Decimal
+
+from advisor.advice.explain.summary import joins_for_the_others, needs_equipment, open_costs, span
+from advisor.analysis.eligibility import limits
+from advisor.analysis.first_year import ratchets
+from advisor.analysis.options import Priced
+from advisor.analysis.ranking import winner
+from advisor.analysis.sensitivity import cheapest, price_rise_percent
+from advisor.analysis.year import Year
+from advisor.billing.usage import Usage
+from advisor.common.clock import month_name
+from advisor.common.errors import Note
+from advisor.common.text import counted, day, dollars, listed
+from advisor.results.advice import Option, SiteAdvice
+from advisor.tariff.prices import exact
+from advisor.tariff.schema import Tariff
+
+
+def data_cautions(year: Year, priced: Sequence[Priced]) -> Iterator[Note]:
+    """What the data leaves open."""
+    months = year.period.months
+    if year.provisional:
+        has = counted(months, "whole billing month") if months else "no whole billing month"
+        yield Note("provisional", f"The data has {has}, so the ranking is provisional and no total is for a year.")
+    if parts := [cycle.name for cycle in year.cycles.cycles if cycle.partial]:
+        yield Note("part_months", f"The data covers only part of {listed(parts)}, billed here without proration.")
+    elif parts := year.part_months_left_out:
+        yield Note("part_months", f"The data covers only part of {listed(parts)}, so the totals leave that out.")
+    ranked = [cycle.month for cycle in year.cycles.cycles]
+    if older := [month_name(month) for month in ranked if month <= ranked[-1] - 12]:
+        yield Note("older_months", f"The latest year has a gap, so the ranking takes {listed(older)} in its place.")
+    held = [one.tariff.name for one in priced if one.candidate.priced and ratchets(one.tariff)]
+    if held and year.account.repeat_history and not year.account.earlier_peaks_kw:
+        yield history_repeated(held)
+
+
+def history_repeated(schedules: Sequence[str]) -> Note:
+    return Note(
+        "history_repeated",
+        f"Past peaks count on {listed(schedules)}. None are given, so the year before is taken to repeat this one. "
+        "Earlier bills, or a peak history, would give the true first year.",
+    )
+
+
+def access_cautions(option: Option) -> Iterator[Note]:
+    name, charge = option.schedule, option.access_charge_per_month
+    if option.needs_group and charge is None and option.unchanged.low is not None:
+        yield Note(
+            "no_access_charge",
+            f"{name} is priced without its access charge, only because the scenario names it. That figure is far "
+            "below any real bill: do not compare it with the others.",
+        )
+    if charge is not None and charge < 0:
+        yield Note(
+            "negative_access_charge",
+            f"The access charge on {name} is negative: a credit of {dollars(-charge)} a month. The sheet does not say "
+            "that the utility pays one.",
+        )
+
+
+def option_cautions(site: SiteAdvice, year: Year, priced: Sequence[Priced]) -> Iterator[Note]:
+    """What the figures of single options rest on."""
+    for one in priced:
+        option, name = one.option, one.tariff.name
+        yield from access_cautions(option)
+        if (plan := option.optimized) and plan.status != "optimal":
+            cause = "The time limit ended the search" if plan.timed_out else "The search ended"
+            yield Note(
+                "time_limit" if plan.timed_out else "not_proven",
+                f"{cause} on {name} before its plan was proven best. The plan is checked; a better one could save "
+                f"up to ${plan.gap:,.2f} more {span(site)}.",
+            )
+        if option.eligible == "yes":
+            yield from _recent_peaks(one.tariff, year)
+        if plan and plan.bill and option.eligible != "no" and year.has_equipment:
+            yield from _lower_limits(one, [month.usage for month in plan.bill.months], year)
+
+
+def _recent_peaks(tariff: Tariff, year: Year) -> Iterator[Note]:
+    """The ranked months can miss a peak that the utility still counts: a stated one, or one in a part month."""
+    last = year.cycles.cycles[-1].month
+    recent = {month: exact(kw) for month, kw in year.account.earlier_peaks_kw.items() if month > last - 12}
+    for usage in year.metered(tariff) if year.part_months_left_out else ():
+        if (month := usage.cycle.month) > last - 12 and usage.cycle.partial:
+            recent[month] = max(recent.get(month, Decimal(0)), usage.peak_in().value)
+    for limit in filter(limits.upper_kw, tariff.eligibility.limits):
+        value, month = max(((kw * limits.share(limit, tariff, m), m) for m, kw in recent.items()), default=(None, 0))
+        if value is not None and limits.too_large(limit, value):
+            yield Note(
+                "history_over_limit",
+                f"The months ranked qualify the site for {tariff.name}, but with the peak of "
+                f"{month_name(month)} the {limits.describe(limit, value)}. Confirm with the utility.",
+            )
+
+
+def _lower_limits(one: Priced, usages: Sequence[Usage], year: Year) -> Iterator[Note]:
+    tariff = one.tariff
+    for limit in tariff.eligibility.limits:
+        before, after = (limits.figure(limit, tariff, own) for own in (year.steady(tariff), usages))
+        if before is None or after is None:
+            continue
+        if limits.too_small(limit, after) and not limits.too_small(limit, before):
+            yield _drops(tariff.name, f"the {limits.describe(limit, after)}")
+        if limits.too_large(limit, after) and not limits.too_large(limit, before):
+            yield Note("over_upper_limit", f"With the dispatch on {tariff.name}, the {limits.describe(limit, after)}.")
+    group, peak_kw = tariff.eligibility.group, max(usage.peak_in().value for usage in usages)
+    if group and peak_kw < group.site_kw:
+        yield _drops(tariff.name, f"the site peaks at {peak_kw:,.1f} kW, and it must reach {group.site_kw:,f} kW")
+
+
+def _drops(schedule: str, how: str) -> Note:
+    return Note("below_lower_limit", f"With the dispatch on {schedule}, {how}. The site could lose the schedule.")
+
+
+def present_cautions(site: SiteAdvice, switch_date: date | None) -> Iterator[Note]:
+    """Where the present schedule or its contract stands in the way."""
+    present = site.option(site.current_schedule)
+    if present and present.eligible != "yes":
+        verb = "does not qualify" if present.eligible == "no" else "may not qualify"
+        reasons = " ".join(present.reasons)
+        yield Note("current_not_eligible", f"The site {verb} for its current schedule, {present.schedule}. {reasons}")
+    earliest = site.timeline.earliest_switch if site.timeline else None
+    if earliest and switch_date and earliest > switch_date:
+        yield Note(
+            "switch_date_too_early",
+            f"The {site.current_schedule} contract does not allow a switch on {day(switch_date)}. The first year is "
+            f"counted from {day(earliest)} instead.",
+        )
+
+
+def advice_cautions(site: SiteAdvice) -> Iterator[Note]:
+    """What a reader should know before acting on the recommendation."""
+    best = site.option(site.recommended)
+    if best is None or best.optimized is None:
+        return
+    yield from _rests_on_equipment(site, best)
+    for option in site.options:
+        misleads = option.needs_group and option.access_charge_per_month is None
+        if option.eligible == "confirm" and option.optimized and not misleads:
+            yield from _cheaper_confirm(site, option, best)
+    yield from _group_not_formed(site, best)
+    yield from _older_sheet(site, best)
+    yield from _achievable_differs(site, best)
+
+
+def _rests_on_equipment(site: SiteAdvice, best: Option) -> Iterator[Note]:
+    other = site.option(site.recommended_unchanged)
+    if other is None or other is best or other.unchanged.total is None or best.unchanged.total is None:
+        return
+    loss = best.unchanged.total - other.unchanged.total
+    effect = f"would lose {dollars(loss)} {span(site)} against" if loss >= 1 else "would be no better than a tie with"
+    without = f"without it, {best.schedule} {effect} {other.schedule}."
+    if needs_equipment(site):
+        whose = "group's " if best.needs_group else ""
+        yield Note("switch_needs_equipment", f"Switch only once the {whose}equipment runs: {without}")
+    else:
+        yield Note("stay_needs_equipment", f"Staying pays only if the equipment runs: {without}")
+
+
+def _group_not_formed(site: SiteAdvice, best: Option) -> Iterator[Note]:
+    costs = open_costs(site)
+    first = site.option(winner(costs, site.current_schedule))
+    if first and first is not best and first.needs_group:
+        yield Note(
+            "group_not_formed",
+            f"{first.schedule} would cost {dollars(costs[best.schedule] - costs[first.schedule])} less {span(site)} "
+            "at this site, but the sites that its group needs would not gain enough in all.",
+        )
+
+
+def _cheaper_confirm(site: SiteAdvice, option: Option, best: Option) -> Iterator[Note]:
+    assert option.optimized and best.optimized
+    if (lead := best.optimized.cost - option.optimized.cost) >= 1:
+        miss = f" One missed day could cost {dollars(option.opening.miss_cost)}." if option.opening else ""
+        yield Note(
+            "cheaper_if_confirmed",
+            f"{option.schedule} would cost {dollars(lead)} less than {best.schedule} {span(site)}, but it needs "
+            f"confirming. {' '.join(option.reasons)}{miss}",
+        )
+
+
+def _older_sheet(site: SiteAdvice, best: Option) -> Iterator[Note]:
+    assert best.optimized
+    since = best.tariff.effective if best.tariff else None
+    dated = [(o, o.tariff.effective) for o in site.options if o.eligible == "yes" and o.tariff and o.tariff.effective]
+    later = cheapest([option for option, effective in dated if since and effective.year > since.year])
+    if since and later and later.optimized and (rise := price_rise_percent(best.optimized, later.optimized.cost)):
+        yield Note(
+            "older_sheet_wins",
+            f"The prices of {best.schedule} date from {since.year}, and those of {later.schedule} are later. A price "
+            f"rise of {rise:.1f}% since then would undo its lead.",
+        )
+
+
+def _achievable_differs(site: SiteAdvice, best: Option) -> Iterator[Note]:
+    if not site.has_equipment or best.achievable is None or joins_for_the_others(site, best):
+        return
+    # A schedule that was not replayed can at least be taken with the equipment idle.
+    costs = {
+        option.schedule: option.achievable.cost if option.achievable else option.unchanged.cost
+        for option in site.options
+        if option is best or (option.eligible == "yes" and not option.needs_group)
+    }
+    known = {name: cost for name, cost in costs.items() if cost is not None}
+    if (first := winner(known, site.current_schedule)) not in (None, best.schedule):
+        yield Note(
+            "achievable_differs",
+            f"Without foresight the advice would be {first}, which then costs {dollars(known[str(first)])} "
+            f"{span(site)} against {dollars(best.achievable.cost)} on {best.schedule}.",
+        )

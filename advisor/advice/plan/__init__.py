@@ -1,0 +1,1 @@
+"""`plan`: one day's caps and setpoints."""

@@ -1,0 +1,1 @@
+"""`advise`: the schedule to take, and how to run the equipment."""

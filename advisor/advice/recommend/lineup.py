@@ -1,0 +1,87 @@
+"""Before any solve: each site's steady year, and the verdict and contract of each schedule in its running."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from advisor.advice.recommend.bills_only import bills_are_exact
+from advisor.analysis.eligibility.groups import Applicant, screen
+from advisor.analysis.eligibility.rules import Finding, Verdict
+from advisor.analysis.history import site_records
+from advisor.analysis.year import Year, customer_of, in_the_running
+from advisor.billing.usage import Peak, Usage
+from advisor.common.errors import InputError
+from advisor.optimize.group_rule import Pool
+from advisor.scenario.resolved import Scenario, Site
+from advisor.tariff.cycles import Cycle
+from advisor.tariff.prices import exact
+from advisor.tariff.schema import Tariff
+
+
+@dataclass
+class Entrant:
+    site: Site
+    tariffs: Sequence[Tariff]
+    year: Year | None
+    """None for a site with bills alone."""
+    group_verdicts: dict[str, Verdict] = field(default_factory=dict)
+
+
+def line_up(scenario: Scenario) -> tuple[list[Entrant], list[Pool]]:
+    """A pool knows its sites by their places among the scenario's."""
+    entrants = [_entrant(scenario, site) for site in scenario.sites]
+    shared = {t.name: t for entrant in entrants for t in entrant.tariffs if t.eligibility.group}
+    pools = [_screened(scenario, tariff, entrants) for tariff in shared.values()] if len(entrants) > 1 else []
+    return entrants, pools
+
+
+def _entrant(scenario: Scenario, site: Site) -> Entrant:
+    current, tariffs = site.current, in_the_running(scenario, site)
+    if current and current.eligibility.group and site.keys.access_charge_per_month is None:
+        raise InputError(
+            f"{site.where}: it is already on {current.name}, whose bill cannot be worked out without its access "
+            "charge. Add access_charge_per_month, from the contract."
+        )
+    if site.load is None:
+        return Entrant(site, tariffs, None)
+    year = Year.of(scenario, site)
+    if any(t.calendar_months and (scenario.named or t is current or not t.eligibility.group) for t in tariffs):
+        year = year.by_calendar_month()
+    return Entrant(site, tariffs, year)
+
+
+def _screened(scenario: Scenario, tariff: Tariff, entrants: Sequence[Entrant]) -> Pool:
+    assert tariff.eligibility.group
+    places = [place for place, one in enumerate(entrants) if any(t.name == tariff.name for t in one.tariffs)]
+    years = [entrants[place].year for place in places]
+    years = [year.by_calendar_month() if year and tariff.calendar_months else year for year in years]
+    applicants = [_applicant(scenario, tariff, entrants[at].site, year) for at, year in zip(places, years, strict=True)]
+    verdicts, pool = screen(tariff, tariff.eligibility.group, applicants)
+    for place, year, applicant, verdict in zip(places, years, applicants, verdicts, strict=True):
+        entrants[place].group_verdicts[tariff.name] = verdict
+        if verdict.eligible != "no" and applicant.doubt is None:
+            entrants[place].year = year
+    peaks_kw = {places[index]: kw for index, kw in pool.peaks_kw.items()}
+    return Pool(pool.schedule, pool.least_sites, pool.total_kw, peaks_kw)
+
+
+def _applicant(scenario: Scenario, tariff: Tariff, site: Site, year: Year | None) -> Applicant:
+    doubt = None
+    if year is None and not bills_are_exact(scenario, site):
+        needs = "its interval data, or bills by calendar month that print their split by period"
+        doubt = Finding("confirm", f"The site could be one of a group, but pricing that needs {needs}.")
+    elif site.current is None and site.keys.access_charge_per_month is None:
+        reason = "Its access charge is not known. Give current_schedule, or access_charge_per_month from the contract."
+        doubt = Finding("confirm", reason, f"What would the site's access charge be on {tariff.name}?")
+    return Applicant(site.name, customer_of(site), year.steady(tariff) if year else _billed(site), doubt)
+
+
+def _billed(site: Site) -> list[Usage]:
+    """The latest twelve paper bills, with no split by period."""
+    return [
+        Usage(
+            Cycle(bill.month, bill.start, bill.end, (bill.end - bill.start).days),
+            {frozenset(): exact(bill.kwh)},
+            {frozenset(): Peak(exact(bill.peak_kw))},
+        )
+        for bill in site_records(site).bills[-12:]
+    ]

@@ -1,0 +1,159 @@
+"""Operating rules: what a building control system needs to know of a schedule, month by month."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import date
+from decimal import Decimal
+from math import inf
+
+import numpy as np
+
+from advisor.assets.devices import Device, Job, Need, Relief, Store
+from advisor.assets.plant import Dispatch, Plant
+from advisor.billing.bill import CycleBill, bill_load
+from advisor.billing.lines import to_cents
+from advisor.common.arrays import Flags, Floats
+from advisor.common.clock import day_date, day_number
+from advisor.control.hours import ALL_HOURS, hours_text, rounded_up_kw
+from advisor.control.peaks import own_share
+from advisor.control.prices import PriceBook, Prices
+from advisor.control.simulate import as_bought, is_free
+from advisor.control.timetable import Timetable, Watch
+from advisor.results.rules import Cap, Holiday, MonthRules, OperatingRules, ShedStep
+from advisor.tariff.contract import Contract
+from advisor.tariff.cycles import Cycles, add_months
+from advisor.tariff.periods import holiday_days
+from advisor.tariff.prices import exact
+from advisor.tariff.schema import Tariff
+
+_HOLIDAY_MONTHS = 24
+
+
+def operating_rules(
+    plant: Plant, contract: Contract, cycles: Cycles, dispatch: Dispatch, start: date
+) -> OperatingRules:
+    """The rules that `dispatch` followed, for operation from `start`."""
+    writer = _RuleWriter(plant, contract, cycles, dispatch)
+    months = tuple(writer.month(place) for place in range(len(cycles.cycles)))
+    devices, tariff = as_bought(plant, dispatch), contract.tariff
+    return OperatingRules(
+        tariff.name,
+        writer.clock.timezone,
+        months,
+        tuple(sorted(_holidays(tariff, start), key=lambda holiday: holiday.day)),
+        shed_order(devices),
+        tuple(_remarks(tariff, months, devices)),
+    )
+
+
+def shed_order(devices: list[Device]) -> tuple[ShedStep, ...]:
+    """Moving load costs nothing, so it comes first; then stores, and relief by its price."""
+    steps = []
+    for device in devices:
+        match device:
+            case Need():
+                rank, action, kw = 0, "Move its energy to other hours of its window", device.usual_kw.max()
+            case Job():
+                rank, action, kw = 1, "Start it at another time; never stop it once started", np.float64(device.kw)
+            case Store() if device.capacity_kwh > 0:
+                rank, action, kw = 2, "Stop charging, then discharge down to the cap", device.discharge_limit_kw.max()
+            case Relief() if not is_free(device):
+                rank, action, kw = 3, "Use it for what is still over the cap", device.limit_kw.max()
+            case _:
+                continue
+        price = device.dollars_per_kwh if isinstance(device, Store | Relief) else 0.0
+        steps.append((rank, price, ShedStep(device.name, action, round(float(kw), 1), price)))
+    return tuple(step for *_, step in sorted(steps, key=lambda ranked: ranked[:2]) if step.kw > 0)
+
+
+class _RuleWriter:
+    def __init__(self, plant: Plant, contract: Contract, cycles: Cycles, dispatch: Dispatch) -> None:
+        self._plant, self._contract, self._cycles, self._dispatch = plant, contract, cycles, dispatch
+        load = plant.unchanged
+        self.clock = load.clock_in(contract.tariff.timezone)
+        self._timetable = Timetable(load, contract.tariff, cycles)
+        metered = plant.metered(dispatch)
+        self._meter_kw = metered.kw
+        self._bill = bill_load(metered, contract, cycles)
+        self._book = PriceBook(load.kw, np.maximum(load.kw - metered.kw, 0.0), contract, self._timetable)
+        self._stores = [d for d in as_bought(plant, dispatch) if isinstance(d, Store) and d.capacity_kwh > 0]
+
+    def month(self, place: int) -> MonthRules:
+        inside = self._cycles.cycle_of == place
+        prices = self._book.at(int(np.flatnonzero(inside)[-1]))
+        months = np.unique(self.clock.month[inside]).tolist()
+        caps, days = [], set()
+        for watch, dollars_per_kw in zip(self._timetable.watches, prices.dollars_per_kw, strict=True):
+            hours = inside & watch.holds[: len(inside)]
+            if hours.any() and (dollars_per_kw or any(demand.ratchet for demand in watch.demands)):
+                caps.append(self._cap(watch, hours, months, self._bill.months[place]))
+                days.add(int(self.clock.day[np.where(hours, self._plant.unchanged.kw, -1.0).argmax()]))
+        days.add(self._busiest_day(inside, prices))
+        cost, day = max((self._missed_day_cost(day), day) for day in days)
+        charge, discharge = self._store_hours(inside, months, prices, guarding=bool(caps))
+        name = self._cycles.cycles[place].name
+        return MonthRules(name, tuple(caps), charge, discharge, day_date(day) if cost else None, cost)
+
+    def _cap(self, watch: Watch, hours: Flags, months: list[int], bill: CycleBill) -> Cap:
+        """What was held, or more where the ratchet or a floor is billed anyway."""
+        tariff, cycle = self._contract.tariff, bill.usage.cycle
+        free_kw = inf
+        for demand in watch.demands:
+            gross_kw = bill.demands[demand.name].kw + (bill.demands[demand.minus].kw if demand.minus else 0)
+            if share := own_share(demand, tariff, cycle.month):
+                free_kw = min(free_kw, float(gross_kw) / share - cycle.extra_kw)
+        kw = rounded_up_kw(max(float(self._meter_kw[hours].max()), free_kw if free_kw < inf else 0.0))
+        if self._plant.ceiling_kw is not None:
+            kw = min(kw, float(self._plant.ceiling_kw[hours].min()))
+        slots = [watch.period is None or watch.period in slot for slot in self._timetable.slots]
+        unchanged_kw = round(float(self._plant.unchanged.kw[hours].max()), 1)
+        return Cap(watch.period or ALL_HOURS, hours_text(tariff, months, slots), kw, unchanged_kw)
+
+    def _busiest_day(self, inside: Flags, prices: Prices) -> int:
+        """The day on which the equipment saved most on energy."""
+        per_kwh = prices.dollars_per_kwh[self._timetable.slot_of[: len(inside)]]
+        days, day_of = np.unique(self.clock.day[inside], return_inverse=True)
+        return int(days[np.bincount(day_of, ((self._plant.unchanged.kw - self._meter_kw) * per_kwh)[inside]).argmax()])
+
+    def _missed_day_cost(self, day: int) -> Decimal:
+        """Bill the year again with one day left as usual."""
+        plant, missed = self._plant, self.clock.day == day
+        flows_kw = zip(plant.idle.flows_kw, self._dispatch.flows_kw, strict=True)
+        lapsed = replace(self._dispatch, flows_kw=tuple(np.where(missed, usual, flow) for usual, flow in flows_kw))
+        more = bill_load(plant.metered(lapsed), self._contract, self._cycles).total - self._bill.total
+        spared = exact(plant.operating_cost(self._dispatch) - plant.operating_cost(lapsed))
+        return max(to_cents(more - spared), Decimal("0.00"))
+
+    def _store_hours(self, inside: Flags, months: list[int], prices: Prices, guarding: bool) -> tuple[str, str]:
+        if not self._stores:
+            return "", ""
+        per_kwh: Floats = prices.dollars_per_kwh
+        cheapest = per_kwh[np.unique(self._timetable.slot_of[: len(inside)][inside])].min()
+        paying = min(cheapest / s.charge_efficiency / s.discharge_efficiency + s.dollars_per_kwh for s in self._stores)
+        tariff = self._contract.tariff
+        discharge = hours_text(tariff, months, (per_kwh > paying + 1e-4).tolist())
+        charge = hours_text(tariff, months, (per_kwh <= cheapest + 1e-4).tolist())
+        return charge if guarding or discharge else "", discharge
+
+
+def _holidays(tariff: Tariff, start: date) -> Iterator[Holiday]:
+    end = add_months(start, _HOLIDAY_MONTHS)
+    for name in tariff.holidays:
+        for year in range(start.year, end.year + 1):
+            for number in holiday_days(name, year):
+                if day_number(start) <= number < day_number(end) and day_date(number).weekday() < 5:
+                    yield Holiday(day_date(number), name)
+
+
+def _remarks(tariff: Tariff, months: tuple[MonthRules, ...], devices: list[Device]) -> Iterator[str]:
+    if any(month.caps for month in months):
+        yield "A cap limits the average kW of each half hour, from :00 and :30. Where two caps apply, hold the lower."
+        yield "Once a month's peak has passed a cap, raise the cap to that peak: it is billed already."
+        yield (
+            "The caps fit the year of data and are rounded up; another year will need others. Err high, because a cap "
+            "set too low runs the equipment out before the peak. `advisor plan` gives the caps for a particular day."
+        )
+    if any(demand.ratchet for demand in tariff.demands):
+        yield "The caps assume that earlier, higher peaks have left the ratchet. Until then shaving saves less."
+    if any(isinstance(device, Store) and device.capacity_kwh > 0 for device in devices):
+        yield "Charge only into the room under the caps. Spend spare energy late, and in the dearest hours first."

@@ -1,0 +1,1 @@
+"""A site's figures on each schedule: solved, checked, re-billed and ranked."""

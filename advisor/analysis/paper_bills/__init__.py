@@ -1,0 +1,1 @@
+"""The utility's own bills: read, priced again and reconciled."""

@@ -1,0 +1,247 @@
+"""Paper bills priced on any schedule: exactly where their figures settle every charge, otherwise as a range."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from decimal import Decimal
+
+import numpy as np
+
+from advisor.analysis.paper_bills.past import ROUNDING, PastBill
+from advisor.billing.bill import Bill, CycleBill, bill_usage
+from advisor.billing.usage import Peak, Usage
+from advisor.common.arrays import Flags
+from advisor.common.clock import HALF_HOUR_S, Clock, midnight_s
+from advisor.common.errors import CheckError, InputError, Note
+from advisor.optimize.bill_bounds.totals import ON_PEAK, SHOULDER, Split, Totals
+from advisor.results.bills import CycleRange
+from advisor.tariff.charges import DemandCharge, EnergyCharge, HoursUseCharge
+from advisor.tariff.contract import Branch, Contract
+from advisor.tariff.periods import Slot, period_map
+from advisor.tariff.prices import exact
+from advisor.tariff.riders import FuelRider
+from advisor.tariff.schema import Tariff
+
+_SAME_DOLLARS = 1e-3
+
+
+@dataclass(frozen=True)
+class Priced:
+    """Some paper bills on one contract. Each cycle is an exact bill or a range."""
+
+    contract: Contract
+    cycles: Sequence[CycleBill | CycleRange]
+
+    @property
+    def ranges(self) -> tuple[CycleRange, ...]:
+        return tuple(cycle for cycle in self.cycles if isinstance(cycle, CycleRange))
+
+    @property
+    def bill(self) -> Bill:
+        """The exact cycles."""
+        months = [cycle for cycle in self.cycles if isinstance(cycle, CycleBill)]
+        names = ("base", "total", "unrounded_base", "unrounded_total")
+        return Bill(months, *(sum((getattr(month, name) for month in months), Decimal(0)) for name in names))
+
+    @property
+    def limits(self) -> list[tuple[Decimal, Decimal]]:
+        """Each cycle's least and greatest total."""
+        return [(c.total, c.total) if isinstance(c, CycleBill) else (exact(c.low), exact(c.high)) for c in self.cycles]
+
+    @property
+    def low(self) -> Decimal:
+        return sum((low for low, _ in self.limits), Decimal(0))
+
+    @property
+    def high(self) -> Decimal:
+        return sum((high for _, high in self.limits), Decimal(0))
+
+
+def paper_totals(
+    bills: Sequence[PastBill], timezone: str, current: Tariff | None, others: Sequence[Tariff]
+) -> tuple[list[Totals], list[Note]]:
+    """What each bill says of its cycle.
+
+    Its on-peak and shoulder are those of the schedule it was billed on, or else those that `others` agree on.
+    """
+    definers = {part: _definers(part, current, others) for part in (ON_PEAK, SHOULDER)}
+    year, undefined = [], set()
+    for bill in bills:
+        clock = Clock(
+            np.arange(midnight_s(bill.start, timezone), midnight_s(bill.end, timezone), HALF_HOUR_S), timezone
+        )
+        figures = {ON_PEAK: (bill.on_peak_kwh, bill.on_peak_kw), SHOULDER: (bill.shoulder_kwh,)}
+        wanted = {part: _hours_of(part, clock, definers[part]) for part in figures if set(figures[part]) != {None}}
+        undefined |= {part for part, hours in wanted.items() if hours is None and any(figures[part])}
+        hours_of = {part: hours for part, hours in wanted.items() if hours is not None}
+        _check_split(bill, hours_of)
+        hours_of = {part: hours for part, hours in hours_of.items() if hours.any()}
+        printed_kwh = {part: kwh for part in hours_of if (kwh := figures[part][0]) is not None}
+        on_peak_kw = bill.on_peak_kw if ON_PEAK in hours_of else None
+        year.append(Totals(bill.cycle, clock, bill.kwh, bill.peak_kw, bill.kvar, hours_of, printed_kwh, on_peak_kw))
+    message = (
+        f"The bills' {' and '.join(sorted(undefined))} figures were not used, because it is not clear which hours "
+        "they mean. Set current_schedule to a schedule that has a period of that name."
+    )
+    matters = any(_has(tariff, SHOULDER) if undefined == {SHOULDER} else tariff.periods for tariff in others)
+    return year, [Note("bill_split_unused", message)] if undefined and matters else []
+
+
+def _has(tariff: Tariff, period: str) -> bool:
+    return any(named.name == period for named in tariff.periods)
+
+
+def _definers(period: str, current: Tariff | None, others: Sequence[Tariff]) -> list[Tariff]:
+    if current and _has(current, period):
+        return [current]
+    names_hours_otherwise = current and current.periods and not _has(current, ON_PEAK)
+    return [] if names_hours_otherwise else [tariff for tariff in others if _has(tariff, period)]
+
+
+def _hours_of(period: str, clock: Clock, tariffs: Iterable[Tariff]) -> Flags | None:
+    meanings = [
+        period_map(tariff, Clock(clock.start_s, tariff.timezone or clock.timezone)).holds(period) for tariff in tariffs
+    ]
+    return meanings[0] if meanings and all(np.array_equal(meanings[0], other) for other in meanings) else None
+
+
+def _check_split(bill: PastBill, hours_of: Mapping[str, Flags]) -> None:
+    """Each printed part, and the rest, must fit into its own hours."""
+    hours = {part: np.count_nonzero(flags) / 2 for part, flags in hours_of.items()}
+    if bill.on_peak_kw and hours.get(ON_PEAK) == 0:
+        raise InputError(
+            f"{bill.where}: has an on_peak_kw, but there are no on-peak hours from {bill.start} to {bill.end}. "
+            "Leave it empty, or correct the dates."
+        )
+    on_peak_kw = bill.peak_kw if bill.on_peak_kw is None else bill.on_peak_kw
+    rest_kwh, rest_room_kwh = bill.kwh, bill.peak_kw * (bill.most_hours - sum(hours.values()))
+    for part, kwh, kw in ((ON_PEAK, bill.on_peak_kwh, on_peak_kw), (SHOULDER, bill.shoulder_kwh, bill.peak_kw)):
+        room_kwh = kw * hours.get(part, 0.0)
+        if kwh is None or part not in hours:
+            rest_room_kwh += room_kwh
+            continue
+        rest_kwh -= kwh
+        if kwh > room_kwh * ROUNDING:
+            raise InputError(
+                f"{bill.where}: {kw:,.10g} kW cannot deliver {kwh:,.10g} {part} kWh in the cycle's {hours[part]:g} "
+                f"{part} hours. Correct the figures or the dates, or leave the split empty."
+            )
+    if rest_kwh > rest_room_kwh * ROUNDING:
+        raise InputError(
+            f"{bill.where}: its split leaves {rest_kwh:,.10g} kWh to hours in which its peaks can deliver at most "
+            f"{rest_room_kwh:,.0f}. Correct the figures, or leave empty (not 0) those that the bill does not print."
+        )
+
+
+def nominal_usage(totals: Totals, tariff: Tariff) -> Usage:
+    """A usage that has every figure the bill settles. Its other kWh by period mean nothing; its peaks are the most."""
+    cells = totals.cells([tariff])
+    kwh = [0.0] * len(cells)
+    for inside, sum_kwh in totals.sums(cells):
+        if inside:
+            kwh[inside[0]] = sum_kwh
+    return split_usage(totals, tariff, Split(cells, kwh, [totals.most_kw(cell) for cell in cells]))
+
+
+def split_usage(totals: Totals, tariff: Tariff, split: Split) -> Usage:
+    kwh: dict[Slot, Decimal] = {}
+    peaks_kw: dict[Slot, float] = {}
+    for cell, cell_kwh, kw in zip(split.cells, split.kwh, split.peak_kw, strict=True):
+        slot = cell.slots[tariff.name]
+        kwh[slot] = kwh.get(slot, Decimal(0)) + exact(round(cell_kwh, 7))
+        peaks_kw[slot] = max(peaks_kw.get(slot, 0.0), round(kw, 7))
+    peaks = {slot: Peak(exact(kw)) for slot, kw in peaks_kw.items()}
+    return Usage(totals.cycle, kwh, peaks, None if totals.kvar is None else Peak(exact(totals.kvar)))
+
+
+def price_paper(year: Sequence[Totals], contract: Contract) -> Priced:
+    """Price every cycle. Only one that needs an unprinted split is given to the solver."""
+    usages = [nominal_usage(totals, contract.tariff) for totals in year]
+    months = bill_usage(usages, contract).months
+    return Priced(contract, [_priced(year, contract, place, usages, month) for place, month in enumerate(months)])
+
+
+def settles(year: Sequence[Totals], contract: Contract) -> bool:
+    """Whether the bills print every quantity that a contract prices."""
+    return all(_is_settled(branch, year, contract, place) for branch in contract.branches for place in range(len(year)))
+
+
+def _priced(
+    year: Sequence[Totals], contract: Contract, place: int, usages: Sequence[Usage], nominal: CycleBill
+) -> CycleBill | CycleRange:
+    totals, tariff = year[place], contract.tariff
+    settled = {branch.minimum: _is_settled(branch, year, contract, place) for branch in contract.branches}
+    if all(settled.values()):
+        return replace(nominal, usage=_printed_usage(totals, tariff))
+
+    from advisor.optimize.bill_bounds.ranges import bill_range  # Pyomo is slow to import.
+
+    found = bill_range(year, contract, place)
+    least, greatest = found.least.value, found.greatest.value
+    for extreme in (found.least, found.greatest):
+        if not extreme.splits:
+            continue
+        reached = {at: split_usage(year[at], tariff, split) for at, split in extreme.splits.items()}
+        month = bill_usage([reached.get(at, usage) for at, usage in enumerate(usages)], contract).months[place]
+        if not math.isclose(month.unrounded_total, extreme.value, abs_tol=0.01, rel_tol=1e-7):
+            raise CheckError(
+                f"{tariff.name}, {totals.cycle.name}: the model bounds the bill at {extreme.value:,.2f}, but the "
+                f"split that it found bills at {month.unrounded_total:,.2f}"
+            )
+        # A minimum that binds whatever the split is an exact bill too.
+        if greatest - least < _SAME_DOLLARS and settled[month.minimum]:
+            return replace(month, usage=_printed_usage(totals, tariff))
+    low, high = math.ceil((least - found.rounding) * 100 - 0.01), math.floor((greatest + found.rounding) * 100 + 0.01)
+    return CycleRange(totals.cycle, totals.kwh, totals.peak_kw, low / 100, high / 100)
+
+
+def _is_settled(branch: Branch, year: Sequence[Totals], contract: Contract, place: int) -> bool:
+    """Whether the bill gives every quantity that a branch prices."""
+    totals, tariff = year[place], contract.tariff
+    cells = totals.cells([tariff])
+    slots = [cell.slots[tariff.name] for cell in cells]
+    charges = [charge for charge in branch.charges if contract.applies(charge, totals.cycle, frozenset().union(*slots))]
+    priced_together = [
+        [cell.is_in(tariff, charge.period) for cell in cells]
+        for charge in charges
+        if isinstance(charge, EnergyCharge | HoursUseCharge)
+    ]
+    for rider in branch.riders:
+        if isinstance(rider, FuelRider):
+            paid = [rider.price_for(totals.cycle.month, slot) for slot in slots]
+            priced_together += [[price is entry for price in paid] for entry in rider.prices]
+    demands = {charge.demand for charge in charges if isinstance(charge, DemandCharge | HoursUseCharge)}
+    return all(totals.known_kwh(cells, chosen) is not None for chosen in priced_together) and all(
+        _demand_is_settled(name, year, contract, place) for name in demands
+    )
+
+
+def _demand_is_settled(name: str, year: Sequence[Totals], contract: Contract, place: int) -> bool:
+    tariff = contract.tariff
+    demand, places = tariff.demand_named[name], {place}
+    if demand.minus and not _demand_is_settled(demand.minus, year, contract, place):
+        return False
+    if demand.period is None:
+        return True
+    if ratchet := demand.ratchet:
+        months = [totals.cycle.month for totals in year]
+        seen = contract.look_back(ratchet, months, months[place])
+        places |= {at for month, at in seen if at is not None and ratchet.percent.get(tariff.season_of(month))}
+    cells = {at: year[at].cells([tariff]) for at in places}
+    return all(
+        year[at].known_peak_kw(cells[at], [cell.is_in(tariff, demand.period) for cell in cells[at]]) is not None
+        for at in places
+    )
+
+
+def _printed_usage(totals: Totals, tariff: Tariff) -> Usage:
+    """What a result may show: a figure for a period only if the bill settles it, and the rest under no period."""
+    cells, nominal = totals.cells([tariff]), nominal_usage(totals, tariff)
+    chosen = {slot: [cell.slots[tariff.name] == slot for cell in cells] for slot in nominal.kwh}
+    kwh = {slot: value for slot, value in nominal.kwh.items() if totals.known_kwh(cells, chosen[slot]) is not None}
+    if len(kwh) < len(nominal.kwh):
+        kwh[frozenset()] = nominal.kwh_in() - sum(kwh.values())
+    peaks = {slot: kw for slot, kw in nominal.peaks.items() if totals.known_peak_kw(cells, chosen[slot]) is not None}
+    if len(peaks) < len(nominal.peaks):
+        peaks[frozenset()] = nominal.peak_in()
+    return replace(nominal, kwh=kwh, peaks=peaks)

@@ -1,0 +1,184 @@
+"""One site's steady year: its load, cycles and equipment, and what the meter measured by each schedule's periods."""
+
+from dataclasses import dataclass, field, replace
+from datetime import date
+from decimal import Decimal
+from functools import cached_property
+
+from advisor.analysis.eligibility.rules import Customer, Verdict, assess
+from advisor.analysis.first_year import entry_clause, has_entry_periods
+from advisor.analysis.history import History, site_history
+from advisor.assets.equipment import Equipment, Levels
+from advisor.assets.plant import Dispatch, Plant
+from advisor.billing.lines import to_cents
+from advisor.billing.usage import Usage, measure
+from advisor.meter.load import Load
+from advisor.results.advice import Operation, Period
+from advisor.scenario.resolved import Scenario, Site, located
+from advisor.tariff.contract import Account, Contract
+from advisor.tariff.cycles import Cycles, steady_year
+from advisor.tariff.prices import exact
+from advisor.tariff.schema import Tariff
+
+
+def customer_of(site: Site) -> Customer:
+    current = site.current.name if site.current else None
+    return Customer(site.keys.customer_class, site.keys.three_phase, current, site.facts)
+
+
+def in_the_running(scenario: Scenario, site: Site) -> list[Tariff]:
+    """The scenario's schedules, and the site's current one whether it is listed or not."""
+    tariffs = {tariff.name: tariff for tariff in scenario.tariffs}
+    return list((tariffs | ({site.current.name: site.current} if site.current else {})).values())
+
+
+@dataclass(frozen=True, eq=False)
+class Year:
+    scenario: Scenario
+    site: Site
+    data: Load
+    """All of it; `load` is the part that is ranked."""
+    history: History
+    cycles: Cycles
+    equipment: Equipment
+    overrides_read_dates: bool = False
+    _measured: dict[tuple[str, bool], list[Usage]] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, scenario: Scenario, site: Site, *, calendar_months: bool = False) -> "Year":
+        """Raises InputError for an impossible request, so build every site's before any solve."""
+        assert site.load is not None
+        # One set of cycles serves all schedules, so that each is ranked on the same half hours.
+        leading = min(in_the_running(scenario, site), key=lambda t: (t.calendar_months, t.timezone is None))
+        history = site_history(site, leading, calendar_months=calendar_months)
+        rows, cycles = steady_year(site.load, history.cycles)
+        load = site.load if len(rows) == len(site.load) else site.load.part(rows)
+        return cls(scenario, site, site.load, history, cycles, site.equip(load))
+
+    def on(self, load: Load) -> "Year":
+        """The same year and equipment with other readings in the ranked half hours."""
+        return replace(self, equipment=self.site.equip(load), _measured={})
+
+    def by_calendar_month(self) -> "Year":
+        if not self.site.keys.read_dates and self.site.bills is None:
+            return self
+        year = Year.of(self.scenario, self.site, calendar_months=True)
+        same = [(c.start, c.end) for c in year.cycles.cycles] == [(c.start, c.end) for c in self.cycles.cycles]
+        return self if same else replace(year, overrides_read_dates=True)
+
+    @property
+    def name(self) -> str:
+        return self.site.name
+
+    @property
+    def current(self) -> Tariff | None:
+        return self.site.current
+
+    @cached_property
+    def customer(self) -> Customer:
+        return customer_of(self.site)
+
+    @property
+    def account(self) -> Account:
+        """With the real history."""
+        return self.history.account
+
+    @property
+    def plant(self) -> Plant:
+        return self.equipment.plant
+
+    @property
+    def load(self) -> Load:
+        """The unchanged load."""
+        return self.plant.unchanged
+
+    @property
+    def has_equipment(self) -> bool:
+        return bool(self.site.assets)
+
+    @property
+    def unchanged_operating_cost(self) -> Decimal:
+        return to_cents(exact(self.equipment.unchanged_operating_cost))
+
+    @property
+    def data_end(self) -> date:
+        return self.history.cycles.cycles[-1].end
+
+    @property
+    def joins_part_months(self) -> bool:
+        last = self.history.cycles.cycles[-1]
+        return last.partial and any(cycle.month == last.month and not cycle.partial for cycle in self.cycles.cycles)
+
+    @cached_property
+    def period(self) -> Period:
+        cycles = self.cycles.cycles
+        start = self.load.clock.time(0).date() if self.joins_part_months else cycles[0].start
+        return Period(start, cycles[-1].end, sum(not cycle.partial for cycle in cycles))
+
+    @property
+    def provisional(self) -> bool:
+        return self.period.months < 12
+
+    @property
+    def part_months_left_out(self) -> list[str]:
+        if self.joins_part_months:
+            return []
+        ranked = {cycle.month for cycle in self.cycles.cycles}
+        return [cycle.name for cycle in self.history.cycles.cycles if cycle.partial and cycle.month not in ranked]
+
+    @property
+    def has_older_data(self) -> bool:
+        return bool(self.data.start_s[0] < self.load.start_s[0])
+
+    def contract(self, tariff: Tariff) -> Contract:
+        """For the steady year: it repeats, whatever the real history, and pays the latest prices."""
+        account = replace(self.account, repeat_history=True, earlier_peaks_kw={})
+        return self.scenario.contract(self.site, tariff, account, latest_prices=True)
+
+    def steady(self, tariff: Tariff) -> list[Usage]:
+        """The unchanged load of each ranked cycle."""
+        return self._measure(tariff, self.load, self.cycles)
+
+    def metered(self, tariff: Tariff) -> list[Usage]:
+        """Every cycle of the data, as the meter showed it."""
+        return self._measure(tariff, self.data, self.history.cycles)
+
+    def _measure(self, tariff: Tariff, load: Load, cycles: Cycles) -> list[Usage]:
+        key = tariff.name, cycles is self.cycles
+        if key not in self._measured:
+            with located(self.site.where):
+                self._measured[key] = measure(load, tariff, cycles)
+        return self._measured[key]
+
+    def hours_of(self, tariff: Tariff) -> Tariff | None:
+        """A schedule that says which hours are on-peak, for one that speaks of them without having any."""
+        entry = entry_clause(tariff)
+        others = (self.current, *self.scenario.book.tariffs.values(), *self.scenario.tariffs)
+        return next((other for other in others if entry and other and has_entry_periods(other, entry)), None)
+
+    def assess(self, tariff: Tariff) -> Verdict:
+        hours_of = self.hours_of(tariff)
+        return assess(tariff, self.customer, self.steady(tariff), self.steady(hours_of) if hours_of else ())
+
+    def operation(self, dispatch: Dispatch, start_kwh: Levels = None) -> Operation:
+        changes_kw, stored_kwh = self.equipment.changes_kw(dispatch), self.equipment.stored_kwh(dispatch, start_kwh)
+        return Operation(self.plant.metered(dispatch), self.load.kw, changes_kw, stored_kwh)
+
+    def unseen(self, tariff: Tariff) -> str | None:
+        """What the whole months of the data never meet, so that this schedule's year cannot be judged."""
+        whole = [usage for usage in self.steady(tariff) if not usage.cycle.partial]
+        if not whole:
+            return "billing month"
+        if not self.provisional:
+            return None
+        seasons = {tariff.season_of(usage.cycle.month) for usage in whole}
+        periods = frozenset().union(*(usage.periods for usage in whole))
+        missing = [
+            *(f"{season} month" for season in tariff.seasons if season not in seasons),
+            *(
+                f"month with {period.name} hours"
+                for period in tariff.periods
+                if period.when and period.name not in periods
+            ),
+        ]
+        return missing[0] if missing else None

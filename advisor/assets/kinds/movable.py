@@ -1,0 +1,69 @@
+"""What the loads that move within a window share."""
+
+import numpy as np
+from pydantic import Field
+
+from advisor.assets.asset import KW_TOLERANCE, MeteredAsset, Premises, Run, magnitude
+from advisor.assets.devices import HALF_HOUR_H
+from advisor.assets.keys import ALL_MONTHS, DAYS_HELP, Days, Months
+from advisor.assets.summary import AssetSummary
+from advisor.assets.timetable import NO_DAY, Timetable, groups
+from advisor.common.arrays import Floats, Ints
+from advisor.common.clock import day_date
+from advisor.common.errors import Note
+
+_NOTABLE_SHORTFALL = 0.01
+
+
+class MovableAsset(MeteredAsset):
+    days: Days = Field("weekdays", description=DAYS_HELP)
+    months: Months = Field(ALL_MONTHS, description="The months in which this holds, 1 to 12. Default: all.")
+
+    @property
+    def timetable(self) -> Timetable:
+        return Timetable(self.days, self.months)
+
+    def drawn_kw(self, premises: Premises) -> Floats | None:
+        """The submeter's readings, if there is one."""
+        readings_kw = self.submeter_kw(premises)
+        return None if readings_kw is None else magnitude(readings_kw)
+
+    def removed_kw(self, run: Run) -> Floats | float:
+        return run.before_kw
+
+    def check_usual(self, run: Run, stated_kw: Floats) -> None:
+        """The plan starts from no more load than the submeter, or else the keys, state."""
+        drawn_kw = self.drawn_kw(run.premises)
+        most_kw = stated_kw if drawn_kw is None else drawn_kw
+        self.forbid(run, run.before_kw > most_kw + KW_TOLERANCE, "moves load that is not its own")
+
+    def claim(self, premises: Premises, wanted_kw: Floats) -> Floats:
+        """Claim the asset's usual load, with a warning if the meter does not show it all."""
+        usual_kw = premises.claim(wanted_kw)
+        wanted_kwh, shown_kwh = float(wanted_kw.sum()) * HALF_HOUR_H, float(usual_kw.sum()) * HALF_HOUR_H
+        if shown_kwh < (1 - _NOTABLE_SHORTFALL) * wanted_kwh:
+            message = (
+                f"The meter shows only {shown_kwh:,.0f} of the {wanted_kwh:,.0f} kWh stated for {self.title} "
+                "(after other equipment), so only that much may move."
+            )
+            premises.notes.append(Note("asset_exceeds_meter", message))
+        return usual_kw
+
+    def check_energy(self, run: Run, day_of: Ints, penalty: float = 0.0) -> None:
+        """Each day gets its energy, and the penalty on what it moves; outside those days nothing changes."""
+        self.forbid(run, run.flow_kw < -KW_TOLERANCE, "draws less than nothing")
+        change_kw = run.flow_kw - run.before_kw
+        self.forbid(run, (day_of == NO_DAY) & (np.abs(change_kw) > KW_TOLERANCE), "changes outside its hours")
+        # Added energy must make up for removed energy, times one plus the penalty.
+        surplus_kwh = np.where(change_kw < 0, change_kw * (1 + penalty), change_kw) * HALF_HOUR_H
+        for day, places in groups(day_of).items():
+            off_kwh = float(surplus_kwh[places].sum())
+            if abs(off_kwh) > 10 * KW_TOLERANCE + 1e-6 * float(run.before_kw[places].sum()):
+                raise self.failure(f"is {off_kwh:+,.2f} kWh from the energy that it needs on {day_date(day)}")
+
+    def moved(self, run: Run, day_of: Ints) -> AssetSummary:
+        removed_kw = np.maximum(run.before_kw - run.flow_kw, 0.0)
+        kwh, days = float(removed_kw.sum()) * HALF_HOUR_H, len(np.unique(day_of[removed_kw > KW_TOLERANCE]))
+        working = len(np.unique(day_of[run.before_kw > 0]))
+        text = f"Moves {kwh:,.0f} kWh on {days} of {working} days."
+        return AssetSummary(self.name, self.kind, text, kwh, days_moved=days)

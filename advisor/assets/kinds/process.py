@@ -1,0 +1,202 @@
+"""A batch process: once a day, unbroken, at full power."""
+
+from collections import Counter
+from typing import ClassVar, Literal, Self
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from pydantic import Field, model_validator
+
+from advisor.assets.asset import KW_TOLERANCE, Fitting, Premises, Run
+from advisor.assets.devices import HALF_HOUR_H, Job
+from advisor.assets.keys import ALL_DAY, KwOrZero, Label
+from advisor.assets.kinds.movable import MovableAsset
+from advisor.assets.summary import AssetSummary
+from advisor.assets.timetable import NO_DAY, groups, length_h, month_of_year, short_day, whole_lengths, window_for
+from advisor.common.arrays import Flags, Ints
+from advisor.common.clock import HALF_HOUR_S, Clock, Hours, day_date
+from advisor.common.errors import Note
+from advisor.common.schema import HoursText, Month
+
+_SUBMETER_SHARE = 0.9
+"""A submeter shows a run where it averages this share of the stated kW."""
+
+
+class Process(MovableAsset):
+    """A kiln, a furnace or a wash cycle that cannot stop once started. It is part of the metered load."""
+
+    kind: ClassVar[str] = "process"
+    name: Label = Field("process", description="Its name in results.")
+    kw: KwOrZero = Field(description="The kW that it draws while it runs.")
+    runs: HoursText = Field(description='When it runs now, like "14:00-17:00". This sets its length.')
+    window: HoursText = Field(ALL_DAY, description="The hours inside which it may run; they may pass midnight.")
+    start: Literal["daily", "fixed"] = Field("daily", description="Any start each day, or one for each season.")
+    summer_months: list[Month] = Field(
+        [6, 7, 8, 9], max_length=12, description="For a fixed start: one season's months. The rest are the other."
+    )
+
+    @model_validator(mode="after")
+    def _window_holds_a_run(self) -> Self:
+        run_h, open_h = length_h(Hours.parse(self.runs)), length_h(Hours.parse(self.window))
+        if open_h < run_h:
+            raise ValueError(
+                f"window {self.window} is too short: a run takes {run_h:g} hours ({run_h * self.kw:,g} kWh), and only "
+                f"{open_h:g} hours ({open_h * self.kw:,g} kWh) would fit. Widen window"
+            )
+        return self
+
+    @property
+    def half_hours(self) -> int:
+        return round(length_h(Hours.parse(self.runs)) / HALF_HOUR_H)
+
+    @property
+    def _window(self) -> Hours:
+        return window_for(Hours.parse(self.runs), Hours.parse(self.window))
+
+    def _days(self, clock: Clock) -> tuple[Ints, Ints, Flags]:
+        """The day that each half hour serves, the day whose usual run it is in, and whether it is in the window."""
+        usual_day = self.timetable.day_of(clock, Hours.parse(self.runs))
+        window_day = self.timetable.day_of(clock, self._window)
+        return np.where(usual_day != NO_DAY, usual_day, window_day), usual_day, window_day != NO_DAY
+
+    def _unbroken(self, clock: Clock, places: Ints) -> Ints:
+        """The starts from which a whole run stays on `places`."""
+        span = self.half_hours - 1
+        firsts, lasts = places[: max(len(places) - span, 0)], places[span:]
+        starts: Ints = firsts[clock.start_s[lasts] - clock.start_s[firsts] == span * HALF_HOUR_S]
+        return starts
+
+    def fit(self, premises: Premises) -> Fitting:
+        if not self.kw:
+            return Fitting(Job(self.name, 0.0, self.half_hours, (), len(premises.load)))
+        clock = premises.clock
+        self._refuse_short_days(clock)
+        day_of, usual_day, open_to_it = self._days(clock)
+        places_of = groups(day_of)
+        allowed = {day: self._unbroken(clock, places[open_to_it[places]]) for day, places in places_of.items()}
+        # A run that a clock change or the edge of the data cuts into cannot be told from the rest of the load.
+        stated = {
+            day: int(places[0])
+            for day, places in groups(usual_day).items()
+            if len(places) == self.half_hours and len(self._unbroken(clock, places))
+        }
+        usual = {
+            day: start
+            for day, start in self._seen_starts(premises, stated, places_of).items()
+            if premises.unclaimed_kw[start : start + self.half_hours].min() >= self.kw - 1e-6
+        }
+        choices, stated_choices = (self._choices(clock, starts, allowed) for starts in (usual, stated))
+        job = Job(self.name, self.kw, self.half_hours, choices, len(premises.load), stated_choices)
+        premises.claim(job.usual_kw)
+        if skipped := len(groups(usual_day)) - len(usual):
+            message = (
+                f"On {skipped} of its {skipped + len(usual)} days the meter does not show a whole run of {self.title} "
+                f"({self.kw:,g} kW, {self.runs}), so those days are left alone."
+            )
+            premises.notes.append(Note("process_days_skipped", message))
+        return Fitting(job, metered_kw=job.usual_kw)
+
+    def _refuse_short_days(self, clock: Clock) -> None:
+        run_h = self.half_hours * HALF_HOUR_H
+        running_h = whole_lengths(self.timetable, clock, Hours.parse(self.runs))
+        for day, open_h in whole_lengths(self.timetable, clock, self._window).items():
+            if open_h < run_h == running_h.get(day):
+                raise self.refusal(
+                    f"window {self.window} is too short: {short_day(day, open_h)}, so only {open_h * self.kw:,g} of "
+                    f"its {run_h * self.kw:,g} kWh would fit. Widen window, or leave that day out of days."
+                )
+
+    def _seen_starts(self, premises: Premises, stated: dict[int, int], places_of: dict[int, Ints]) -> dict[int, int]:
+        """Each day's start as the submeter shows it; without one, as stated."""
+        drawn_kw = self.drawn_kw(premises)
+        if drawn_kw is None or not stated:
+            return stated
+        mean_kw = sliding_window_view(drawn_kw, self.half_hours).mean(axis=1)
+        best = {}
+        for day in stated:
+            starts = self._unbroken(premises.clock, places_of[day])
+            best[day] = int(starts[mean_kw[starts].argmax()])
+        return {day: start for day, start in best.items() if mean_kw[start] >= _SUBMETER_SHARE * self.kw}
+
+    def _season(self, day: int) -> bool:
+        return int(month_of_year(np.array([day]))[0]) in self.summer_months
+
+    def _choices(self, clock: Clock, usual: dict[int, int], allowed: dict[int, Ints]) -> tuple[Ints, ...]:
+        if self.start == "daily":
+            return tuple(
+                np.array([start, *allowed[day][allowed[day] != start]])[:, None] for day, start in usual.items()
+            )
+        seasons: dict[bool, list[int]] = {}
+        for day in usual:
+            seasons.setdefault(self._season(day), []).append(day)
+        tables = []
+        for days in seasons.values():
+            at_minute = [{int(clock.minute[start]): int(start) for start in allowed[day][::-1]} for day in days]
+            # Where a clock change or the data's edge takes a start away, that one day runs as usual.
+            rows = [
+                tuple(starts.get(minute, usual[day]) for day, starts in zip(days, at_minute, strict=True))
+                for minute in sorted({minute for starts in at_minute for minute in starts})
+            ]
+            tables.append(np.array(list(dict.fromkeys([tuple(usual[day] for day in days), *rows]))))
+        return tuple(tables)
+
+    def _starts(self, run: Run) -> dict[int, tuple[int, int]]:
+        """For each day with a run, its usual start and the plan's. Fails unless there is one whole run for each."""
+        day_of, _, open_to_it = self._days(run.clock)
+        running = run.flow_kw > KW_TOLERANCE
+        self.forbid(run, np.abs(run.flow_kw - running * self.kw) > KW_TOLERANCE, f"is not at 0 or {self.kw:,g} kW")
+        self.forbid(run, running & (day_of == NO_DAY), "runs outside its hours")
+        starts = {}
+        for day, places in groups(day_of).items():
+            now, before = places[running[places]], places[run.before_kw[places] > 0]
+            if len(now) != len(before):
+                raise self.failure(f"runs {len(now) / 2:g} hours on {day_date(day)}, not {len(before) / 2:g}")
+            if not len(now):
+                continue
+            if len(now) != self.half_hours or (np.diff(run.clock.start_s[now]) != HALF_HOUR_S).any():
+                raise self.failure(f"breaks its run on {day_date(day)}")
+            if now[0] != before[0] and not open_to_it[now].all():
+                raise self.failure(f"runs outside its window {self.window} on {day_date(day)}")
+            starts[day] = int(before[0]), int(now[0])
+        return starts
+
+    def _fixed_starts(self, run: Run, starts: dict[int, tuple[int, int]]) -> dict[bool, int]:
+        """For each season that moves, the minute of the day at which most of its moved runs start."""
+        minutes: dict[bool, Counter[int]] = {}
+        for day, (before, now) in starts.items():
+            if now != before:
+                minutes.setdefault(self._season(day), Counter())[int(run.clock.minute[now])] += 1
+        return {season: counts.most_common(1)[0][0] for season, counts in minutes.items()}
+
+    def check(self, run: Run) -> None:
+        if not self.submeter:
+            self.check_usual(run, np.where(self.timetable.holds(run.clock, self.runs), self.kw, 0.0))
+        starts = self._starts(run)
+        if self.start == "daily":
+            return
+        day_of, _, open_to_it = self._days(run.clock)
+        fixed, windows = self._fixed_starts(run, starts), groups(np.where(open_to_it, day_of, NO_DAY))
+        for day, (before, now) in starts.items():
+            minute = fixed.get(self._season(day))
+            if minute is None or run.clock.minute[now] == minute:
+                continue
+            if now != before or (
+                day in windows and minute in run.clock.minute[self._unbroken(run.clock, windows[day])]
+            ):
+                raise self.failure(f"leaves its season's start of {_time(minute)} on {day_date(day)}")
+
+    def summary(self, run: Run) -> AssetSummary:
+        starts = self._starts(run)
+        moved = sum(before != now for before, now in starts.values())
+        skipped = len(groups(self._days(run.clock)[1])) - len(starts) if self.kw else 0
+        text = f"Moves on {moved} of {len(starts)} days"
+        text += f"; {skipped} more are skipped, as the meter shows no whole run." if skipped else "."
+        if self.start == "fixed":
+            for summer, minute in sorted(self._fixed_starts(run, starts).items(), reverse=True):
+                text += f" Start at {_time(minute)} {'in' if summer else 'outside'} summer."
+        kwh = moved * self.half_hours * HALF_HOUR_H * self.kw
+        return AssetSummary(self.name, self.kind, text, kwh, days_moved=moved, days_skipped=skipped)
+
+
+def _time(minute: int) -> str:
+    return f"{minute // 60:02d}:{minute % 60:02d}"

@@ -1,0 +1,119 @@
+"""Taking load off the meter at a price, for limited hours: curtailment and generators."""
+
+from dataclasses import replace
+from typing import ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from advisor.assets.asset import KW_TOLERANCE, Fitting, MeteredAsset, Premises, Run, magnitude
+from advisor.assets.devices import HALF_HOUR_H, Budget, Relief
+from advisor.assets.keys import ALL_DAY, ALL_MONTHS, DAYS_HELP, Days, DollarsPerKwh, KwOrZero, Label, Months
+from advisor.assets.summary import AssetSummary
+from advisor.assets.timetable import Timetable, groups, numbered
+from advisor.common.arrays import Flags, Floats, Ints
+from advisor.common.clock import Clock, day_date
+from advisor.common.errors import Note
+from advisor.common.schema import HoursText
+
+
+class ReliefAsset(MeteredAsset):
+    verb: ClassVar[str]
+    kw: KwOrZero = Field(description="The most kW that it can take off the meter.")
+    window: HoursText = Field(ALL_DAY, description="The hours in which it may be used.")
+    days: Days = Field("all", description=DAYS_HELP)
+    months: Months = Field(ALL_MONTHS, description="The months in which it may be used, 1 to 12. Default: all.")
+    hours_per_day: float | None = Field(None, ge=0, le=24, description="Most hours a calendar day, at any kW.")
+    hours_per_year: float | None = Field(None, ge=0, le=8784, description="Most hours a year, at any kW.")
+
+    @property
+    def rated_kw(self) -> float:
+        return self.kw
+
+    def past_flow_kw(self, premises: Premises) -> Floats | None:
+        readings_kw = self.submeter_kw(premises)
+        return None if readings_kw is None else -magnitude(readings_kw)
+
+    def _allowed(self, clock: Clock) -> Flags:
+        return Timetable(self.days, self.months).holds(clock, self.window)
+
+    def _relief(self, premises: Premises) -> Relief:
+        def budget(day_of: Ints, hours: float) -> Budget:
+            whole_h = np.floor(hours / HALF_HOUR_H + 1e-9) * HALF_HOUR_H
+            return Budget(day_of, np.full(day_of.max() + 1, whole_h), counts_hours=True)
+
+        limit_kw = np.where(self._allowed(premises.clock), float(self.kw), 0.0)
+        budgets, day_of = [], numbered(premises.clock.day)
+        # A limit that cannot bind would only make the solve an integer one.
+        open_h = np.bincount(day_of, limit_kw > 0) * HALF_HOUR_H
+        if self.hours_per_day is not None and self.hours_per_day < open_h.max():
+            budgets.append(budget(day_of, self.hours_per_day))
+            open_h = np.minimum(open_h, self.hours_per_day)
+        if self.hours_per_year is not None and self.hours_per_year * premises.budget_years < open_h.sum():
+            budgets.append(budget(np.zeros_like(day_of), self.hours_per_year * premises.budget_years))
+        return Relief(self.name, limit_kw, np.zeros(len(limit_kw)), self.dollars_per_kwh, tuple(budgets))
+
+    def check(self, run: Run) -> None:
+        used = run.relief_kw > KW_TOLERANCE
+        self.forbid(run, run.flow_kw > KW_TOLERANCE, "adds load")
+        self.forbid(run, used & ~self._allowed(run.clock), "is used outside its hours")
+        self.forbid(run, run.relief_kw > self.kw + KW_TOLERANCE, f"exceeds its {self.kw:,g} kW")
+        if self.hours_per_day is not None:
+            for day, places in groups(run.clock.day).items():
+                if (hours := used[places].sum() * HALF_HOUR_H) > self.hours_per_day:
+                    raise self.failure(f"runs {hours:g} hours on {day_date(day)}, over {self.hours_per_day:g}")
+        if self.hours_per_year is not None:
+            hours, allowed_h = used.sum() * HALF_HOUR_H, self.hours_per_year * run.premises.budget_years
+            if hours > allowed_h + 1e-6:
+                raise self.failure(f"runs {hours:,g} hours where {allowed_h:,g} are allowed")
+
+    def summary(self, run: Run) -> AssetSummary:
+        used, kwh = run.relief_kw > KW_TOLERANCE, run.relief_kwh
+        hours, days, cost = (
+            float(used.sum()) * HALF_HOUR_H,
+            len(np.unique(run.clock.day[used])),
+            kwh * self.dollars_per_kwh,
+        )
+        text = f"{self.verb} {kwh:,.0f} kWh in {hours:,g} hours on {days} days, at a cost of ${cost:,.0f}."
+        return AssetSummary(self.name, self.kind, text, kwh, cost, days_moved=days, hours_run=hours)
+
+
+class Curtailment(ReliefAsset):
+    """Load that may be shed and is not made up later."""
+
+    kind: ClassVar[str] = "curtailment"
+    verb: ClassVar[str] = "Sheds"
+    name: Label = Field("curtailment", description="Its name in results.")
+    cost_per_kwh: DollarsPerKwh = Field(description="Lost output or comfort, in dollars for each kWh shed.")
+
+    @property
+    def dollars_per_kwh(self) -> float:
+        return self.cost_per_kwh
+
+    def fit(self, premises: Premises) -> Fitting:
+        relief = self._relief(premises)
+        return Fitting(replace(relief, limit_kw=premises.claim(relief.limit_kw)))
+
+    def removed_kw(self, run: Run) -> Floats:
+        return run.relief_kw
+
+
+class Generator(ReliefAsset):
+    """A generator that runs beside the utility's supply."""
+
+    kind: ClassVar[str] = "generator"
+    verb: ClassVar[str] = "Generates"
+    name: Label = Field("generator", description="Its name in results.")
+    fuel_per_kwh: DollarsPerKwh = Field(description="Fuel and upkeep, in dollars for each kWh generated.")
+
+    @property
+    def dollars_per_kwh(self) -> float:
+        return self.fuel_per_kwh
+
+    def fit(self, premises: Premises) -> Fitting:
+        message = (
+            f"The schedules are silent on parallel operation. Before running {self.title} beside the supply, ask the "
+            "utility about interconnection and standby charges, and check its air permit: none of these is priced."
+        )
+        premises.notes.append(Note("generator_parallel_operation", message))
+        return Fitting(self._relief(premises))

@@ -1,0 +1,1 @@
+"""File formats, each opened as cells of text or as channels."""

@@ -1,0 +1,1 @@
+"""Gaps repaired, and readings flagged."""

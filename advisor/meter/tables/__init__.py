@@ -1,0 +1,1 @@
+"""A table's shape: its sections, headings and numbers."""

@@ -1,0 +1,1 @@
+"""When each reading was taken: dates, zones, intervals and one timeline."""

@@ -1,0 +1,1 @@
+"""The least and greatest bill that paper bills allow."""

@@ -1,0 +1,1 @@
+"""Pyomo variables and constraints, each beside its equation in `models/README.md`."""

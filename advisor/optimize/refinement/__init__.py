@@ -1,0 +1,1 @@
+"""Time aggregation, cuts and the search that proves a plan optimal."""

@@ -1,0 +1,164 @@
+"""One round: the model over one set of steps, its true lower bound, and its least-moving solution."""
+
+import math
+import time
+from collections.abc import Sequence
+from contextlib import ExitStack, suppress
+from typing import Any
+
+import numpy as np
+
+from advisor.assets.plant import Dispatch
+from advisor.common.arrays import Floats
+from advisor.optimize.formulation.charges import Quantity
+from advisor.optimize.formulation.devices.base import Values
+from advisor.optimize.formulation.model import Model
+from advisor.optimize.formulation.peaks import Greatest
+from advisor.optimize.refinement.disaggregate import Draft, spread
+from advisor.optimize.refinement.steps import Steps
+from advisor.optimize.solver.highs import Answer, linear_terms
+
+_NEGLIGIBLE_DOLLARS = 0.002
+_WELL_INSIDE = 0.02
+_FEW_MONTHS = 3
+# These rows are already lean, so presolve and steepest-edge pricing cost more than they save.
+_LINEAR_OPTIONS: dict[str, int | str] = {"presolve": "off", "simplex_dual_edge_weight_strategy": 1}
+
+
+class OutOfTimeError(Exception):
+    """The time limit ended a solve."""
+
+
+def _just_above(dollars: float) -> float:
+    return dollars + _NEGLIGIBLE_DOLLARS + 1e-9 * abs(dollars)
+
+
+def _value(quantity: Quantity, values: Values) -> float:
+    constant, coefficients, variables = linear_terms(quantity.value)
+    return constant + float(values(variables) @ coefficients)
+
+
+class Round:
+    def __init__(self, model: Model, steps: Steps, levels_kw: Sequence[Floats], deadline_s: float) -> None:
+        self.model, self._deadline_s = model, deadline_s
+        model.use_steps(steps, levels_kw)
+        self.program, self._calm_costs = model.program, model.program.costs + model.tie_break
+        self._peak_columns = self.program.columns(model.charges.peak_kw.values())
+        self.bound = -math.inf
+        """No plan costs less: inf if there is none."""
+
+    def _solve(self, costs: Floats | None = None) -> Answer:
+        """The linear program, whole-number variables taking fractions."""
+        self.program.set_costs(self.program.costs if costs is None else costs)
+        self.program.set_options(**_LINEAR_OPTIONS)
+        answer = self.program.solve(self._deadline_s - time.monotonic(), relaxed=True)
+        if answer.status == "stopped":
+            raise OutOfTimeError
+        return answer
+
+    def _least_moving(self) -> tuple[Floats | None, float]:
+        """The optimum that moves least, and the optimal cost, in which the tie-break has no part."""
+        calm = self._solve(self._calm_costs).values
+        if calm is None:
+            return None, math.inf
+        best = self._solve()
+        costs_more = self.program.costs @ calm + self.program.offset > best.bound + _NEGLIGIBLE_DOLLARS
+        return best.values if costs_more else calm, best.bound
+
+    def _reader(self, solution: Floats) -> Values:
+        return lambda variables: solution[self.program.columns(variables)]
+
+    def relax(self) -> Floats | None:
+        """Bound the cost, then price each tiered charge by the piece that the solution lies on."""
+        solution, self.bound = self._least_moving()
+        if solution is None or not (fixed := self._pieces_under(solution)):
+            return solution
+        with self._holding(fixed):
+            priced, _ = self._least_moving()
+        return solution if priced is None else priced
+
+    def _pieces_under(self, solution: Floats) -> list[tuple[Any, float]]:
+        values, fixed, fractional = self._reader(solution), [], False
+        for choice in self.model.charges.disjunctions:
+            point = _value(choice.x, values), _value(choice.y, values)
+            depths = [p.depth(point) if v.ub else -math.inf for p, v in zip(choice.pieces, choice.applies, strict=True)]
+            fixed.append((choice.applies[int(np.argmax(depths))], 1.0))
+            fractional |= values(choice.applies).max() < 1 - 1e-9
+        return fixed if fractional else []
+
+    def _holding(self, fixed: Sequence[tuple[Any, float]]) -> Any:
+        columns = self.program.columns(variable for variable, _ in fixed)
+        return self.program.holding(columns, np.array([value for _, value in fixed]))
+
+    def dive(self, solution: Floats) -> Floats:
+        """Settle the on/off decisions a few at a time, solving again after each."""
+        operators, steps = self.model.horizon.operators, self.model.steps
+        with ExitStack() as held:
+            while fixed := [pair for operator in operators for pair in operator.rounded(steps, self._reader(solution))]:
+                held.enter_context(self._holding(fixed))
+                if (deeper := self._solve(self._calm_costs).values) is None:
+                    break
+                solution = deeper
+        return solution
+
+    def prune(self, best_cost: float) -> None:
+        """Rule out, for all later rounds, each piece on which no plan can beat `best_cost`; this lifts the bound."""
+        for choice in self.model.charges.disjunctions:
+            live = [applies for applies in choice.applies if applies.ub]
+            for applies in reversed(live):
+                if len(live) > 1 and not self._can_cost(_just_above(best_cost), applies):
+                    self.program.limit(applies, 0.0)
+                    live = [other for other in live if other is not applies]
+        self.bound = max(self.bound, self._solve().bound)
+
+    def _can_cost(self, dollars: float, applies: Any) -> bool:
+        self.program.set_options(objective_bound=dollars)
+        try:
+            with self._holding([(applies, 1.0)]):
+                return self._solve().bound <= dollars
+        finally:
+            self.program.set_options(objective_bound=math.inf)
+
+    def loosest_demand(self) -> tuple[Greatest, float] | None:
+        """A ratcheted demand that the relaxation leaves well inside its range, and a level at which to split it."""
+        solution = self._solve().values
+        if solution is None:
+            return None
+        values, candidates = self._reader(solution), []
+        for choice in self.model.charges.disjunctions:
+            for quantity in (choice.x, choice.y) if values(choice.applies).max() < 1 - 1e-9 else ():
+                kw = _value(quantity, values)
+                inside_kw = min(kw - quantity.low, quantity.high - kw)
+                if quantity.demand and len(quantity.demand.shares) > 1 and inside_kw > _WELL_INSIDE * kw:
+                    candidates.append((inside_kw, quantity.demand, (2 * kw + quantity.low + quantity.high) / 4))
+        return max(candidates, key=lambda candidate: candidate[0])[1:] if len(candidates) > _FEW_MONTHS else None
+
+    def branch(self, gap_dollars: float, share_of_time: float, known: Dispatch | None) -> tuple[Floats | None, bool]:
+        """Solve with whole numbers to within a gap; returns the solution, and whether the search finished."""
+        flows = zip(self.model.horizon.operators, known.flows_kw, strict=True) if known else ()
+        start = [pair for operator, flow_kw in flows for pair in operator.decisions(self.model.steps, flow_kw)]
+        self.program.set_costs(self.program.costs)
+        self.program.set_options(presolve="on", mip_abs_gap=gap_dollars)
+        answer = self.program.solve((self._deadline_s - time.monotonic()) * share_of_time, start=start)
+        self.bound = max(self.bound, answer.bound)
+        if answer.values is None:
+            return None, answer.status != "stopped"
+        whole = self.program.integers
+        with suppress(OutOfTimeError), self.program.holding(whole, np.round(answer.values[whole])):
+            if (solution := self._least_moving()[0]) is not None:
+                return solution, answer.status != "stopped"
+        return answer.values, answer.status != "stopped"
+
+    def draft(self, solution: Floats) -> tuple[Draft, Floats]:
+        """The half-hour plan of a solution, and the level to which each peak may rise at no cost."""
+        levels_kw = self.program.raised(solution, self._peak_columns)[self._peak_columns]
+        return spread(self.model, self._reader(solution), self.model.peaks.caps_kw(levels_kw)), levels_kw
+
+    def closest_to_ceiling(self) -> tuple[Draft, float] | None:
+        """The plan that exceeds the ceiling least, and by how many kW."""
+        over_kw = self.model.pyomo.over_ceiling_kw
+        self.program.limit(over_kw, 1e9)
+        self.program.set_objective(over_kw)
+        self._calm_costs = self.program.costs + self.model.tie_break / 1e3
+        solution, _ = self.branch(1e-3, 0.9, None)
+        return None if solution is None else (self.draft(solution)[0], float(self._reader(solution)([over_kw])[0]))

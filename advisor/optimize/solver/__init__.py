@@ -1,0 +1,1 @@
+"""The bridge to HiGHS: the only use of Pyomo's internals."""

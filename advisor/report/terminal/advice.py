@@ -1,0 +1,55 @@
+"""`advisor advise` in the terminal: the answer first, and then what it rests on."""
+
+from advisor.report import answer, basis, bills, equipment, outlook
+from advisor.report.blocks import Bullets
+from advisor.report.terminal.console import Terminal
+from advisor.results.advice import Advice, SiteAdvice
+
+
+def print_advice(advice: Advice) -> None:
+    terminal = Terminal()
+    several = len(advice.sites) > 1
+    if several:
+        terminal.line(advice.summary, "bold")
+        terminal.show(answer.sites_table(advice), answer.groups(advice))
+    # What holds for every site is said once.
+    assumptions = [basis.messages(site.assumptions) for site in advice.sites]
+    shared = [text for text in assumptions[0] if all(text in own for own in assumptions)]
+    for site, own in zip(advice.sites, assumptions, strict=True):
+        if several:
+            terminal.line()
+            terminal.line("=" * 78, "dim")
+        _print_site(terminal, site, advice)
+        terminal.show(Bullets("Assumptions for this site", [text for text in own if text not in shared]))
+    terminal.show(
+        Bullets("Assumptions for all sites" if several else "Assumptions", shared),
+        Bullets("Not considered", advice.not_considered),
+    )
+
+
+def repeat_answer(advice: Advice) -> None:
+    """On a screen the first line has scrolled away by the end."""
+    if (terminal := Terminal()).is_screen:
+        terminal.heading(advice.summary)
+
+
+def _print_site(terminal: Terminal, site: SiteAdvice, advice: Advice) -> None:
+    terminal.line(site.name, "bold")
+    terminal.line(answer.about(site, advice), "dim")
+    terminal.heading(site.summary)
+    terminal.show(
+        answer.headline_tiles(site, advice),
+        answer.ranking(site, advice),
+        answer.saving_split(site),
+        *outlook.margins(site),
+        Bullets("What to do", site.actions),
+        outlook.term(site),
+        answer.reasons(site),
+        outlook.openings(site),
+        *equipment.equipment_blocks(site),
+    )
+    if verdict := outlook.what_if_verdict(site):
+        terminal.show(Bullets("What would change the answer", verdict))
+    if site.reconciliation:
+        verdict = [f"{bills.reconciliation_verdict(site.reconciliation)} `advisor bill` gives each month."]
+        terminal.show(Bullets("Against the utility's bills", verdict))

@@ -1,0 +1,1 @@
+"""Results as a spreadsheet of live formulas."""

@@ -1,0 +1,1 @@
+"""What the use cases answer, with its JSON and its frames."""

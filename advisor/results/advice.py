@@ -1,0 +1,315 @@
+"""What `advise` answers. Money is in dollars for the period ranked; fields under "detail" are not in the JSON."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from decimal import Decimal
+from typing import TYPE_CHECKING, Any, Literal
+
+from advisor.results.export import advice_dict, advice_frame, dispatch_frame
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from advisor.assets.summary import AssetSummary
+    from advisor.billing.bill import Bill
+    from advisor.billing.kw_worth import KwWorth
+    from advisor.common.arrays import Floats
+    from advisor.common.errors import Note
+    from advisor.meter.load import Load
+    from advisor.results.bills import BillsVerdict, CycleRange, Reconciliation
+    from advisor.results.rules import OperatingRules
+    from advisor.tariff.cycles import Cycles
+    from advisor.tariff.riders import Riders
+    from advisor.tariff.schema import Tariff
+
+Eligible = Literal["yes", "no", "confirm"]
+
+
+@dataclass(frozen=True)
+class Period:
+    """The billing months that were priced, from 00:00 on `start` to 00:00 on `end`."""
+
+    start: date
+    end: date
+    months: int
+
+
+@dataclass(frozen=True, eq=False)
+class Operation:
+    """A checked dispatch, half hour by half hour."""
+
+    load: Load
+    """The meter after dispatch."""
+    original_kw: Floats
+    changes_kw: Mapping[str, Floats]
+    """Each asset's change to the meter, by its name. With `original_kw` they add up to the meter."""
+    stored_kwh: Mapping[str, Floats] = field(default_factory=dict)
+    """Each store's level at the end of each half hour."""
+
+    @property
+    def columns(self) -> dict[str, Floats]:
+        """What a dispatch file holds beside the meter itself."""
+        return {"original_kw": self.original_kw, **{f"{name}_kw": kw for name, kw in self.changes_kw.items()}}
+
+    def to_frame(self) -> pd.DataFrame:
+        """The columns of the dispatch file, indexed by the start of each half hour."""
+        return dispatch_frame(self)
+
+
+@dataclass(frozen=True)
+class Unchanged:
+    """The bill if the site runs as it does now. Every figure is None where one would mislead."""
+
+    base: Decimal | None = None
+    total: Decimal | None = None
+    low: Decimal | None = None
+    """With `high`, bounds the total; they differ only in advice from bills alone."""
+    high: Decimal | None = None
+    # Detail
+    bill: Bill | None = field(default=None, repr=False)
+    operating_cost: Decimal = Decimal(0)
+    """The fuel and wear that submetered equipment already spends."""
+
+    @property
+    def cost(self) -> Decimal | None:
+        return None if self.total is None else self.total + self.operating_cost
+
+
+@dataclass(frozen=True)
+class FirstYear:
+    """The first twelve bills, under the real ratchet history and any clause on entry."""
+
+    base: Decimal
+    total: Decimal
+    # Detail
+    bill: Bill | None = field(default=None, repr=False)
+
+
+@dataclass(frozen=True)
+class Optimized:
+    """The best operation with perfect foresight: the ceiling on any saving."""
+
+    base: Decimal
+    total: Decimal
+    operating_cost: Decimal
+    bound: float
+    """Proven lower bound on the unrounded total plus operating cost."""
+    status: Literal["optimal", "feasible"]
+    equipment: tuple[AssetSummary, ...] = ()
+    """What each asset did, and for one that the solver sized, what to buy."""
+    # Detail
+    gap: float = 0.0
+    """Dollars between the re-billed cost and `bound`."""
+    timed_out: bool = False
+    bill: Bill | None = field(default=None, repr=False)
+    operation: Operation | None = field(default=None, repr=False)
+    """None only in advice from bills alone."""
+
+    @property
+    def cost(self) -> Decimal:
+        """What schedules are ranked on."""
+        return self.total + self.operating_cost
+
+
+@dataclass(frozen=True)
+class Achievable:
+    """What control without foresight kept, as a steady year."""
+
+    base: Decimal
+    total: Decimal
+    operating_cost: Decimal
+    first_year: FirstYear | None = None
+    # Detail
+    bill: Bill | None = field(default=None, repr=False)
+    operation: Operation | None = field(default=None, repr=False)
+
+    @property
+    def cost(self) -> Decimal:
+        return self.total + self.operating_cost
+
+
+@dataclass(frozen=True)
+class Opening:
+    """A schedule that the site is too large for, unless its equipment holds the demand down."""
+
+    opens: date
+    """When the old peaks have aged out, if the equipment starts on the planned date."""
+    held_under_kw: float
+    """The limit less a margin."""
+    miss_cost: Decimal
+    """What one day without the equipment could cost over the year that follows."""
+
+
+@dataclass(frozen=True)
+class Option:
+    """One schedule for one site."""
+
+    schedule: str
+    eligible: Eligible
+    reasons: tuple[str, ...]
+    unchanged: Unchanged
+    optimized: Optimized | None = None
+    achievable: Achievable | None = None
+    first_year: FirstYear | None = None
+    """Of the optimized operation."""
+    access_charge_per_month: Decimal | None = None
+    opening: Opening | None = None
+    # Detail
+    tariff: Tariff | None = field(default=None, repr=False)
+    ranges: tuple[CycleRange, ...] = field(default=(), repr=False)
+    """From bills alone: each cycle's least and greatest total."""
+
+    @property
+    def needs_group(self) -> bool:
+        return self.tariff is not None and self.tariff.eligibility.group is not None
+
+
+@dataclass(frozen=True)
+class Saving:
+    """Against the current schedule on unchanged load, net of operating cost."""
+
+    schedule: Decimal
+    """From changing schedule alone. Negative where the switch pays only once the equipment runs."""
+    operation: Decimal
+    """From running the equipment on the recommended schedule, with perfect foresight."""
+    achievable: Decimal | None = None
+    """Both together, without foresight. None without the replay."""
+
+    @property
+    def ceiling(self) -> Decimal:
+        return self.schedule + self.operation
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """When the recommendation can start, and what it brings over its contract."""
+
+    start: date
+    """The day of the switch; for a site that stays, the day on which the new operation starts."""
+    earliest_switch: date | None
+    """By the present contract. None without `contract_start`, or for a site that stays."""
+    notice_by: date | None
+    term_years: int
+    full_saving_from: str | None = None
+    """The billing month, like "2020-09", from which the bills are those of the steady year."""
+    first_year_saving: Decimal | None = None
+    term_saving: Decimal | None = None
+    """The first year and then steady years, at today's prices. Like `first_year_saving`, with foresight."""
+    term_total: Decimal | None = None
+    """Bills and operating cost over the term."""
+    achievable_first_year_saving: Decimal | None = None
+    achievable_term_saving: Decimal | None = None
+
+
+Basis = Literal["exact", "estimate", "too_close"]
+
+
+@dataclass(frozen=True)
+class WhatIf:
+    """The advice on another load."""
+
+    case: str
+    winner: str | None
+    cost: Decimal | None
+    """The winner's total plus operating cost."""
+    lead: Decimal | None
+    """Over the next eligible schedule; negative where the present one stays on a tie."""
+    basis: Basis
+    """At "too_close" it is an estimate whose winner may be wrong."""
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """What would change the answer."""
+
+    cases: tuple[WhatIf, ...]
+    runner_up: str | None
+    price_rise_percent: float | None
+    """The rise in the recommended schedule's own prices at which the runner-up costs the same."""
+    method: str
+
+
+@dataclass(frozen=True)
+class SiteAdvice:
+    """The advice for one site. Options come best first: eligible ones by cost, then "confirm", then "no"."""
+
+    name: str
+    period: Period
+    current_schedule: str | None
+    provisional: bool
+    """Fewer than twelve whole months were ranked, so no figure is annual."""
+    recommended: str | None
+    recommended_unchanged: str | None
+    saving: Saving | None
+    options: tuple[Option, ...]
+    summary: str = ""
+    """The recommendation in a sentence."""
+    actions: tuple[str, ...] = ()
+    """What to do, and by when."""
+    timeline: Timeline | None = None
+    sensitivity: Sensitivity | None = None
+    kw_worth: tuple[KwWorth, ...] = field(default=(), repr=False)
+    """What a kW is worth in each month, on the recommended schedule."""
+    from_bills: BillsVerdict | None = None
+    """What can be said without interval data; None if the site has some."""
+    assumptions: tuple[Note, ...] = ()
+    rulings: tuple[Note, ...] = ()
+    """The readings of unclear tariff text that moved these figures."""
+    questions: tuple[str, ...] = ()
+    """To put to the utility."""
+    warnings: tuple[Note, ...] = ()
+    """This site's own; `Advice.warnings` holds them too."""
+    # Detail
+    has_equipment: bool = False
+    load: Load | None = field(default=None, repr=False)
+    """The unchanged load of the period; None from bills alone. Its `notes` are the data repairs."""
+    cycles: Cycles | None = field(default=None, repr=False)
+    rules: OperatingRules | None = field(default=None, repr=False)
+    """Operating rules on the recommended schedule."""
+    reconciliation: Reconciliation | None = field(default=None, repr=False)
+
+    @property
+    def kept_saving(self) -> Decimal | None:
+        """The saving without foresight. With no equipment that is all of it, replayed or not."""
+        if self.saving is None:
+            return None
+        return self.saving.achievable if self.has_equipment else self.saving.ceiling
+
+    def option(self, schedule: str | None) -> Option | None:
+        """The option of this name, if there is one."""
+        return next((option for option in self.options if option.schedule == schedule), None)
+
+
+@dataclass(frozen=True)
+class Advice:
+    """The advice for every site of a scenario."""
+
+    rate_book: str
+    """"none" if every schedule is from a file that belongs to no rate book."""
+    riders: str
+    """"default", "named", "none", or the file's name. With "none", every figure is a base amount."""
+    sites: tuple[SiteAdvice, ...]
+    warnings: tuple[Note, ...] = ()
+    """All of them: the sites' own, named by site where there are several, then `caveats`."""
+    not_considered: tuple[str, ...] = ()
+    # Detail
+    summary: str = ""
+    """The recommendation for all sites together, in a sentence."""
+    saving: Saving | None = None
+    """Of all sites together, if each has a saving over a whole year."""
+    groups: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """For each recommended group schedule, the sites that take it together."""
+    caveats: tuple[Note, ...] = ()
+    """What the rate book, the riders and the schedules oblige every result to say."""
+    rider_set: Riders | None = field(default=None, repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `advisor advise --json` prints."""
+        return advice_dict(self)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each site and schedule. What is unknown is empty, never zero."""
+        return advice_frame(self)

@@ -1,0 +1,129 @@
+"""What `plan` answers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, fields
+from datetime import date, datetime
+from decimal import Decimal
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from advisor.results.export import dispatch_frame, plain
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from advisor.common.errors import Note
+    from advisor.results.advice import Operation
+    from advisor.results.rules import ShedStep
+
+
+@dataclass(frozen=True)
+class BilledPeak:
+    """The highest half hour of some hours, in this billing cycle before the day."""
+
+    name: str
+    """The tariff's period, or "all hours"."""
+    kw: float
+    at: datetime
+
+
+@dataclass(frozen=True)
+class RatchetInForce:
+    """What earlier months hold a billing demand at, whatever this one does."""
+
+    demand: str
+    kw: float
+    set_by: str
+
+
+@dataclass(frozen=True)
+class DayCap:
+    name: str
+    hours: str
+    kw: float
+    """Rounded up. Up to it the bills are no higher than the plan's."""
+    forecast_peak_kw: float
+    """In those hours, if nothing is steered."""
+    dollars_per_kw_over: Decimal
+    """What one kW above it adds to this bill and later ones."""
+
+
+@dataclass(frozen=True)
+class DaySaving:
+    """The plan against steering nothing, on the forecast."""
+
+    peaks: Decimal
+    """From lower peaks, on this bill."""
+    later_bills: Decimal
+    """From lower peaks, through the ratchet."""
+    energy: Decimal
+    operating_cost: Decimal
+    net: Decimal
+
+
+@dataclass(frozen=True)
+class DayPlan:
+    """One day's operating plan for one site."""
+
+    rate_book: str
+    riders: str
+    site: str
+    schedule: str
+    day: date
+    billing_month: str
+    data_ends: datetime | None
+    """The end of the last reading used."""
+    forecast: str
+    """Where the day's load comes from."""
+    summary: str
+    worth_shedding: bool
+    """Whether holding the day's peaks down saves anything."""
+    saving: DaySaving
+    billed_peaks: tuple[BilledPeak, ...]
+    ratchets: tuple[RatchetInForce, ...]
+    caps: tuple[DayCap, ...]
+    shed_order: tuple[ShedStep, ...]
+    start_kwh: dict[str, float]
+    """What each store was taken to hold at midnight, reserve included."""
+    remarks: tuple[str, ...]
+    warnings: tuple[Note, ...]
+    operation: Operation = field(repr=False)
+    """The setpoints. Its `original_kw` is the forecast."""
+    overnight: Operation | None = field(default=None, repr=False)
+    """The setpoints after midnight, where a load finishes the day's work then."""
+    inputs: tuple[Path, ...] = field(default=(), repr=False)
+
+    @property
+    def columns(self) -> dict[str, Any]:
+        """What the setpoints hold beside the meter: the forecast, each asset's change to it, and stores' levels."""
+        levels = {f"{name}_stored_kwh": kwh for name, kwh in self.operation.stored_kwh.items()}
+        return {**self.operation.columns, **levels}
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `advisor plan --json` prints."""
+        overnight = _rows(self.overnight) if self.overnight else []
+        facts = {each.name: plain(getattr(self, each.name)) for each in fields(self) if each.repr}
+        return {"format": 1, **facts, "setpoints": _rows(self.operation), "overnight_setpoints": overnight}
+
+    def to_frame(self) -> pd.DataFrame:
+        """The setpoints, indexed by the start of each half hour."""
+        return dispatch_frame(self.operation).assign(**self.columns)
+
+
+def _rows(operation: Operation) -> list[dict[str, Any]]:
+    load = operation.load
+    return [
+        {
+            "timestamp": load.clock.time(row).isoformat(timespec="minutes"),
+            "kw": float(load.kw[row]),
+            "original_kw": _rounded(operation.original_kw[row]),
+            "changes_kw": {name: _rounded(kw[row]) for name, kw in operation.changes_kw.items()},
+            "stored_kwh": {name: _rounded(kwh[row]) for name, kwh in operation.stored_kwh.items()},
+        }
+        for row in range(len(load))
+    ]
+
+
+def _rounded(value: float) -> float:
+    return round(float(value), 6) + 0.0
