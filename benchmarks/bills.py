@@ -11,6 +11,7 @@ import numpy as np
 
 from advisor.billing.bill import Bill, bill_load
 from advisor.common.clock import HALF_HOUR_S, midnight_s
+from advisor.common.grid import TimeGrid
 from advisor.meter.hints import Hints
 from advisor.meter.load import Load
 from advisor.meter.read import read_load
@@ -108,7 +109,7 @@ def _against_sam(load: Load, tariff: Tariff, rates: dict[str, Any]) -> tuple[flo
     apart = max(abs(mine - theirs) for mine, theirs in zip(ours, monthly_bills(model), strict=True))
     if apart > 0.01:
         raise AssertionError(f"{tariff.name}: a month's bill is ${apart:.2f} from SAM's")
-    bare, contract = Load(load.start_s, load.kw), Contract(tariff)
+    bare, contract = Load(TimeGrid(load.start_s), load.kw), Contract(tariff)
     times = _cpu_ms(lambda: _bill(bare, contract), lambda: _bill(bare, Contract(tariff)), partial(model.execute, 0))
     return *times, apart
 
@@ -117,7 +118,7 @@ def _ten_years(load: Load) -> Load:
     first = load.clock.time(0).date()
     end_s = midnight_s(first.replace(year=first.year + 10, day=1), load.timezone)
     start_s = np.arange(load.start_s[0], end_s, HALF_HOUR_S)
-    return Load(start_s, np.resize(load.kw, len(start_s)), timezone=load.timezone)
+    return Load(TimeGrid(start_s, load.timezone), np.resize(load.kw, len(start_s)))
 
 
 def run(loads: Path) -> None:
@@ -134,6 +135,6 @@ def run(loads: Path) -> None:
         print(f"| {tariff.name} | {np.median(ours):.2f} | {np.median(sam):.2f} | {ratios} | ${max(apart):.6f} |")
     print("\n| Schedule | One year, ms | Ten years, ms | Ratio |\n|---|---|---|---|")
     for tariff, _ in cases:
-        pairs = [(Load(load.start_s, load.kw), _ten_years(load)) for load in years]
+        pairs = [(Load(TimeGrid(load.start_s), load.kw), _ten_years(load)) for load in years]
         one, ten = np.array([_cpu_ms(*(partial(_bill, load, Contract(tariff)) for load in pair)) for pair in pairs]).T
         print(f"| {tariff.name} | {np.median(one):.2f} | {np.median(ten):.2f} | {np.median(ten / one):.1f} |")

@@ -15,7 +15,7 @@ from advisor.advice.recommend.advise import advise
 from advisor.analysis.settings import AdviceSettings
 from advisor.meter.read import read_load
 from advisor.optimize.choice import choose
-from advisor.optimize.group_rule import Pool
+from advisor.optimize.group_rule import GroupRule
 from advisor.results.advice import Advice, SiteAdvice
 from advisor.scenario.read import read_scenario
 from benchmarks.timing import process
@@ -56,7 +56,7 @@ def _peak_megabytes(sites: Sequence[dict[str, Any]]) -> float:
     return peak / 1e6
 
 
-def _many(solved: Sequence[SiteAdvice]) -> tuple[list[dict[str, float]], Pool]:
+def _many(solved: Sequence[SiteAdvice]) -> tuple[list[dict[str, float]], GroupRule]:
     """The solved sites over and over, each cost moved by up to 3%, so that no two choices are the same."""
     chance, costs, peaks_kw = random.Random(0), [], {}
     for place in range(SITES):
@@ -66,7 +66,7 @@ def _many(solved: Sequence[SiteAdvice]) -> tuple[list[dict[str, float]], Pool]:
         assert bill
         months = sorted(bill.months, key=lambda month: month.usage.cycle.month % 12)
         peaks_kw[place] = [float(month.usage.peak_in().value) for month in months]
-    return costs, Pool(_GROUP, 2, 1000, peaks_kw)
+    return costs, GroupRule(_GROUP, 2, 1000, peaks_kw)
 
 
 def run(loads: Path) -> None:

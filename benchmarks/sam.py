@@ -10,6 +10,7 @@ import numpy as np
 
 from advisor.common.arrays import Floats
 from advisor.common.clock import HALF_HOUR_S, midnight_s
+from advisor.common.grid import TimeGrid
 from advisor.meter.load import Load
 
 HALF_HOURS = 17_520
@@ -19,7 +20,7 @@ _STANDARD_TIME = "Etc/GMT+5"
 def on_sams_calendar(kw: Floats) -> Load:
     """A year of readings laid on the only year that SAM knows: 365 days from a Monday, with no clock change."""
     start_s = midnight_s(date(2018, 1, 1), _STANDARD_TIME) + HALF_HOUR_S * np.arange(HALF_HOURS)
-    return Load(start_s, np.resize(kw, HALF_HOURS), timezone=_STANDARD_TIME)
+    return Load(TimeGrid(start_s, _STANDARD_TIME), np.resize(kw, HALF_HOURS))
 
 
 def urdb_rates(record: dict[str, Any]) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 
 from advisor.assets.fitting import equip
 from advisor.billing.bill import bill_load
+from advisor.common.grid import TimeGrid
 from advisor.common.schema import validate
 from advisor.meter.load import Load
 from advisor.optimize.problem import Problem, Settings, Solution
@@ -35,7 +36,7 @@ def battery(load: Load) -> Assets:
 
 def solved(load: Load, assets: Assets, schedule: str, **settings: Any) -> Solution:
     """Build, solve, re-bill and check the assets' rules, from a load in memory. No riders."""
-    load = Load(load.start_s, load.kw)
+    load = Load(TimeGrid(load.start_s), load.kw)
     equipment = equip(validate(SiteKeys, {"load": "load.csv", **assets}, "benchmark").assets, load)
     contract, cycles = Contract(rate_book("2013").tariffs[schedule]), billing_cycles(load)
     solution = solve(

@@ -9,7 +9,7 @@ from datetime import date, timedelta
 from pathlib import Path
 
 from advisor.billing.bill import bill_usage
-from advisor.billing.usage import Peak, Usage, measure
+from advisor.billing.usage import Determinants, Peak, measure
 from advisor.common.clock import month_number
 from advisor.common.files import write_text
 from advisor.meter.hints import Hints
@@ -34,9 +34,9 @@ def bills(sample: str, scale: float, schedule: str, account: Account) -> str:
     return "\n".join([*rows, ""])
 
 
-def rounded(usage: Usage) -> Usage:
+def rounded(usage: Determinants) -> Determinants:
     kwh = {slot: round(value, 0) for slot, value in usage.kwh.items()}
-    return Usage(usage.cycle, kwh, {slot: Peak(round(peak.value, 0)) for slot, peak in usage.peaks.items()})
+    return Determinants(usage.cycle, kwh, {slot: Peak(round(peak.value, 0)) for slot, peak in usage.peaks.items()})
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from advisor.common.clock import EASTERN, HALF_HOUR_S, midnight_s
+from advisor.common.grid import TimeGrid
 from advisor.meter.load import Load
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -23,7 +24,7 @@ def make_load(first, end, kw, kvar=None, at=None, timezone=EASTERN):
     """
     edges = [midnight_s(date.fromisoformat(day), timezone) for day in (first, end)]
     start_s = np.arange(*edges, HALF_HOUR_S)
-    clock = Load(start_s, np.zeros(len(start_s)), timezone=timezone).clock
+    clock = TimeGrid(start_s, timezone).clock
 
     def series(value):
         return np.broadcast_to(value(clock) if callable(value) else value, start_s.shape).astype(float)
@@ -32,7 +33,7 @@ def make_load(first, end, kw, kvar=None, at=None, timezone=EASTERN):
     for stamp, value in (at or {}).items():
         (places,) = np.nonzero(clock.wall_s == np.datetime64(stamp, "s").astype(np.int64))
         values[places[0]] = value
-    return Load(start_s, values, None if kvar is None else series(kvar), timezone)
+    return Load(TimeGrid(start_s, timezone), values, None if kvar is None else series(kvar))
 
 
 def write_load(path, load):

@@ -32,16 +32,17 @@ def replay_checked(plant: Plant, contract: Contract, cycles: Cycles, optimum: Di
 
 
 def _breach(plant: Plant, dispatch: Dispatch, schedule: str) -> Note | None:
-    if plant.ceiling_kw is None:
+    if plant.import_limit_kw is None:
         return None
-    over_kw = plant.meter_kw(dispatch) - plant.ceiling_kw
+    over_kw = plant.meter_kw(dispatch) - plant.import_limit_kw
     worst, clock = int(over_kw.argmax()), plant.unchanged.clock
     if over_kw[worst] <= _TOLERANCE_KW:
         return None
     days = len(np.unique(clock.day[over_kw > _TOLERANCE_KW]))
     return Note(
         "replay_breaks_limit",
-        f"On {schedule}, control without foresight let the meter pass its limit of {plant.ceiling_kw[worst]:,.0f} kW "
+        f"On {schedule}, control without foresight let the meter pass its limit of "
+        f"{plant.import_limit_kw[worst]:,.0f} kW "
         f"on {counted(days, 'day')}, by {over_kw[worst]:,.1f} kW at worst ({clock.time(worst):%Y-%m-%d %H:%M}). So no "
         "achievable figure is given: do not count on this equipment to hold that limit.",
     )

@@ -8,7 +8,7 @@ from advisor.analysis.eligibility.rules import Verdict
 from advisor.analysis.year import Year
 from advisor.billing.bill import bill_usage
 from advisor.billing.lines import to_cents
-from advisor.billing.usage import Usage
+from advisor.billing.usage import Determinants
 from advisor.tariff.contract import Contract
 from advisor.tariff.prices import exact
 from advisor.tariff.schema import Tariff
@@ -52,14 +52,16 @@ def access_charge(year: Year, tariff: Tariff) -> Decimal | None:
         return exact(stated)
     if year.current is None:
         return None
-    return evening_charge(*((year.steady(one), year.contract(one)) for one in (year.current, tariff)))
+    return revenue_neutral_access_charge(*((year.steady(one), year.contract(one)) for one in (year.current, tariff)))
 
 
-def evening_charge(before: tuple[Sequence[Usage], Contract], after: tuple[Sequence[Usage], Contract]) -> Decimal:
+def revenue_neutral_access_charge(
+    before: tuple[Sequence[Determinants], Contract], after: tuple[Sequence[Determinants], Contract]
+) -> Decimal:
     """The dollars a month that make the base bill of the same cycles on two contracts even."""
     return to_cents((_base_without_kvar(*before) - _base_without_kvar(*after)) / len(after[0]))
 
 
-def _base_without_kvar(usages: Sequence[Usage], contract: Contract) -> Decimal:
+def _base_without_kvar(usages: Sequence[Determinants], contract: Contract) -> Decimal:
     """Without riders too, since they could change whether the rate or the minimum is billed."""
     return bill_usage([replace(usage, kvar=None) for usage in usages], replace(contract, riders=None)).base

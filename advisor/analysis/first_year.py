@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 
 from advisor.billing.bill import Bill, bill_usage
-from advisor.billing.usage import Usage
+from advisor.billing.usage import Determinants
 from advisor.tariff.contract import Account, Contract
 from advisor.tariff.cycles import add_months
 from advisor.tariff.schema import EntryFloor, Ratchet, Tariff
@@ -19,9 +19,9 @@ class Past:
     """The billing month in which the first year starts."""
     account: Account
     """With the peaks that the scenario and the bills state."""
-    metered: Sequence[Usage]
+    metered: Sequence[Determinants]
     """Every cycle of the unchanged data, by the periods of the schedule being priced."""
-    steady: Sequence[Usage]
+    steady: Sequence[Determinants]
     """Those of the steady year."""
     entry_floor_kw: Decimal | None = None
     """On a switch under an entry clause: what takes the place of the earlier peaks."""
@@ -41,7 +41,7 @@ def has_entry_periods(other: Tariff, entry: EntryFloor) -> bool:
     return any(period.when and period.name == average.period for period in other.periods for average in entry.averages)
 
 
-def first_year_bill(usages: Sequence[Usage], contract: Contract, past: Past) -> Bill:
+def first_year_bill(usages: Sequence[Determinants], contract: Contract, past: Past) -> Bill:
     """Bill the steady year's `usages` as the twelve months from `past.first_month`."""
     first = past.first_month
     account = replace(contract.account, repeat_history=False, earlier_peaks_kw={})
@@ -53,7 +53,7 @@ def first_year_bill(usages: Sequence[Usage], contract: Contract, past: Past) -> 
     return bill_usage(in_order_from(usages, first), replace(contract, account=account))
 
 
-def in_order_from(usages: Sequence[Usage], first_month: int) -> list[Usage]:
+def in_order_from(usages: Sequence[Determinants], first_month: int) -> list[Determinants]:
     """The same cycles, each moved by whole years into the twelve months that start with `first_month`."""
     moved = []
     for usage in usages:
@@ -85,7 +85,7 @@ def earlier_peaks_kw(tariff: Tariff, past: Past) -> dict[int, float]:
     return peaks
 
 
-def entry_floor_kw(tariff: Tariff, leaving: Tariff, usages: Sequence[Usage], first_month: int) -> Decimal | None:
+def entry_floor_kw(tariff: Tariff, leaving: Tariff, usages: Sequence[Determinants], first_month: int) -> Decimal | None:
     """The greatest of the entry clause's averages before the switch, if it applies. `usages` go by `leaving`."""
     entry = entry_clause(tariff)
     if entry is None or leaving.name == tariff.name or not has_entry_periods(leaving, entry):
@@ -99,17 +99,17 @@ def entry_floor_kw(tariff: Tariff, leaving: Tariff, usages: Sequence[Usage], fir
     return max(floors_kw)
 
 
-def _year_before(usages: Sequence[Usage], first_month: int) -> Mapping[int, Usage]:
+def _year_before(usages: Sequence[Determinants], first_month: int) -> Mapping[int, Determinants]:
     """For each month of the year, the latest whole cycle before `first_month`, or else the nearest that there is."""
 
-    def fitness(usage: Usage) -> tuple[bool, bool, int]:
+    def fitness(usage: Determinants) -> tuple[bool, bool, int]:
         cycle = usage.cycle
         return not cycle.partial, cycle.month < first_month, -abs(cycle.month - first_month)
 
     return {usage.cycle.month % 12: usage for usage in sorted(usages, key=fitness)}
 
 
-def _peak_kw(usage: Usage, period: str, entry: EntryFloor, leaving: Tariff) -> Decimal:
+def _peak_kw(usage: Determinants, period: str, entry: EntryFloor, leaving: Tariff) -> Decimal:
     """A period with no hours of its own is all that the clause gives no other name: sheets call some of it "winter"."""
     if any(own.name == period and own.when for own in leaving.periods):
         return usage.peak_in(period).value

@@ -55,7 +55,7 @@ def site_history(site: Site, tariff: Tariff, *, calendar_months: bool = False) -
     by_calendar = calendar_months or tariff.calendar_months
     cycles = billing_cycles(load, tariff.timezone, () if by_calendar else records.read_dates)
     notes = [*records.notes, *_assumed_reads(cycles.cycles)]
-    if load.step_minutes > 30 and records.bills:
+    if load.source_step_minutes > 30 and records.bills:
         cycles = _with_billed_peaks(load, cycles, records.bills, tariff.timezone or load.timezone)
         notes += _understated(cycles.cycles)
     account, ignored = with_earlier_peaks(site, cycles.cycles, records.bills)

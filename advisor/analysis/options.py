@@ -16,7 +16,7 @@ from advisor.billing.bill import Bill, bill_load, bill_usage
 from advisor.billing.lines import to_cents
 from advisor.common.errors import CheckError
 from advisor.meter.load import Load
-from advisor.optimize.problem import DEFAULT_TIME_LIMIT_S, CeilingError, Problem, Settings, Solution
+from advisor.optimize.problem import DEFAULT_TIME_LIMIT_S, ImportLimitError, Problem, Settings, Solution
 from advisor.results.advice import Operation, Optimized, Option, Unchanged
 from advisor.tariff.contract import Contract
 from advisor.tariff.prices import exact
@@ -27,7 +27,7 @@ _CENT = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class Priced:
+class Outcome:
     """An option, with what is needed to replay and explain it."""
 
     candidate: Candidate
@@ -42,11 +42,11 @@ class Priced:
         return self.candidate.tariff
 
 
-def price(year: Year, candidate: Candidate, settings: AdviceSettings, model_file: Path | None) -> Priced:
+def price(year: Year, candidate: Candidate, settings: AdviceSettings, model_file: Path | None) -> Outcome:
     tariff, contract, verdict = candidate.tariff, candidate.contract, candidate.verdict
     option = Option(tariff.name, verdict.eligible, verdict.reasons, Unchanged(), tariff=tariff)
     if not candidate.priced:
-        return Priced(candidate, verdict, option)
+        return Outcome(candidate, verdict, option)
     bill = bill_usage(year.steady(tariff), contract)
     access = contract.account.access_charge_per_month
     option = replace(
@@ -56,15 +56,15 @@ def price(year: Year, candidate: Candidate, settings: AdviceSettings, model_file
     )
     solver = Settings(settings.time_limit_s or DEFAULT_TIME_LIMIT_S, settings.full_resolution, model_file)
     if year.has_equipment:
-        return _with_equipment(year, Priced(candidate, verdict, option), solver)
+        return _with_equipment(year, Outcome(candidate, verdict, option), solver)
     if model_file:
         _solve(year, year.plant, contract, solver)
     idle = Operation(year.load, year.load.kw, {})
     same = Optimized(bill.base, bill.total, _NO_COST, float(bill.unrounded_total), "optimal", bill=bill, operation=idle)
-    return Priced(candidate, verdict, replace(option, optimized=same, first_year=first_year(year, contract, bill)))
+    return Outcome(candidate, verdict, replace(option, optimized=same, first_year=first_year(year, contract, bill)))
 
 
-def _with_equipment(year: Year, priced: Priced, solver: Settings) -> Priced:
+def _with_equipment(year: Year, priced: Outcome, solver: Settings) -> Outcome:
     candidate, verdict = priced.candidate, priced.verdict
     if verdict.only_too_large and not candidate.named:
         priced = _shaved_to_qualify(year, priced, solver)
@@ -73,11 +73,11 @@ def _with_equipment(year: Year, priced: Priced, solver: Settings) -> Priced:
     plant = year.plant if verdict.eligible == "no" else import_limits.staying_eligible(year, candidate.tariff, verdict)
     try:
         return _solved(year, priced, plant, solver)
-    except CeilingError as error:
-        raise year.equipment.ceiling_error(error.half_hour, error.over_kw, error.proven) from None
+    except ImportLimitError as error:
+        raise year.equipment.import_limit_error(error.half_hour, error.over_kw, error.proven) from None
 
 
-def _shaved_to_qualify(year: Year, priced: Priced, solver: Settings) -> Priced:
+def _shaved_to_qualify(year: Year, priced: Outcome, solver: Settings) -> Outcome:
     """The option of holding a site that is too large under the limit, if its equipment can."""
     tariff, verdict = priced.tariff, priced.verdict
     plant = import_limits.getting_in(year, tariff, verdict)
@@ -85,14 +85,14 @@ def _shaved_to_qualify(year: Year, priced: Priced, solver: Settings) -> Priced:
     if import_limits.within_reach(plant):
         try:
             solved = _solved(year, priced, plant, solver)
-        except CeilingError as error:
+        except ImportLimitError as error:
             reason = reason if error.proven else "The time limit ended the search for a plan that holds it under."
         else:
             return _opened(year, solved)
     return _judged(priced, verdict.adding(Finding("no", reason)))
 
 
-def _opened(year: Year, solved: Priced) -> Priced:
+def _opened(year: Year, solved: Outcome) -> Outcome:
     option, tariff = solved.option, solved.tariff
     assert option.optimized
     opening = import_limits.opening(year, solved.candidate.contract, solved.verdict, option.optimized)
@@ -109,7 +109,7 @@ def _opened(year: Year, solved: Priced) -> Priced:
     return _judged(opened, Verdict((finding, *others)))
 
 
-def _judged(priced: Priced, verdict: Verdict) -> Priced:
+def _judged(priced: Outcome, verdict: Verdict) -> Outcome:
     option = replace(priced.option, eligible=verdict.eligible, reasons=verdict.reasons)
     return replace(priced, verdict=verdict, option=option)
 
@@ -131,7 +131,7 @@ def checked_cost(year: Year, plant: Plant, contract: Contract) -> Decimal:
     return total + to_cents(exact(plant.operating_cost(dispatch)))
 
 
-def _solved(year: Year, priced: Priced, plant: Plant, solver: Settings) -> Priced:
+def _solved(year: Year, priced: Outcome, plant: Plant, solver: Settings) -> Outcome:
     contract = priced.candidate.contract
     solution = _solve(year, plant, contract, solver)
     year.equipment.check(solution.dispatch)
@@ -160,7 +160,7 @@ def _purchases_save(year: Year, contract: Contract, solution: Solution, solver: 
     saved = {}
     for name in year.equipment.purchases(solution.dispatch):
         if without := year.equipment.without_purchases(name):
-            with suppress(CeilingError):
+            with suppress(ImportLimitError):
                 saved[name] = _solve(year, without, contract, replace(solver, model_file=None)).cost - solution.cost
     return saved
 

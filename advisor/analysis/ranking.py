@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
-from advisor.optimize.group_rule import Pool
+from advisor.optimize.group_rule import GroupRule
 
 TIE = Decimal("0.01")
 """A smaller lead than this share of the present schedule's cost is no reason to switch."""
@@ -38,7 +38,7 @@ def winner(costs: Costs, present: str | None) -> str | None:
     return min(weighed, key=weighed.__getitem__, default=None)
 
 
-def winners(costs: Sequence[Costs], present: Sequence[str | None], pools: Sequence[Pool]) -> list[str | None]:
+def winners(costs: Sequence[Costs], present: Sequence[str | None], pools: Sequence[GroupRule]) -> list[str | None]:
     """The advice for all sites together."""
     shared = {pool.schedule for pool in pools}
     alone = [

@@ -8,18 +8,18 @@ import numpy as np
 
 from advisor.analysis.eligibility.import_limits import staying_eligible
 from advisor.analysis.eligibility.rules import Customer, assess
-from advisor.analysis.options import Priced, checked_cost
+from advisor.analysis.options import Outcome, checked_cost
 from advisor.analysis.ranking import to_beat, winner
 from advisor.analysis.year import Year
 from advisor.assets.devices import Store, is_on_off
 from advisor.billing.bill import Bill, bill_usage
-from advisor.billing.usage import Usage, measure
+from advisor.billing.usage import Determinants, measure
 from advisor.common.errors import InputError
-from advisor.optimize.problem import CeilingError
+from advisor.optimize.problem import ImportLimitError
 from advisor.results.advice import Basis, Optimized, Option, Sensitivity, WhatIf
 from advisor.tariff.contract import Contract
 
-Years = Mapping[Contract, Sequence[Usage]]
+Years = Mapping[Contract, Sequence[Determinants]]
 """The unchanged steady year on each contract that is in the running."""
 
 _ALL, _SUMMER = range(1, 13), range(6, 10)
@@ -41,7 +41,7 @@ _GROUP = " The group and its access charge stay as they are."
 _PRICE = " The price rise is on the schedule's own charges and the riders on them, not on fuel."
 
 
-def sensitivity(year: Year, priced: Sequence[Priced], best: Priced, groups: Sequence[str]) -> Sensitivity:
+def sensitivity(year: Year, priced: Sequence[Outcome], best: Outcome, groups: Sequence[str]) -> Sensitivity:
     """`groups` are the group schedules that the advice recommends to some site."""
     rivals = [
         one
@@ -106,7 +106,7 @@ def _moves_with_prices(bill: Bill) -> Decimal:
     return dollars
 
 
-def _saving(year: Year, one: Priced, best: Priced) -> Decimal:
+def _saving(year: Year, one: Outcome, best: Outcome) -> Decimal:
     """What the equipment saves on a schedule today. One that was not solved borrows the recommended dispatch."""
     plan, contract = one.option.optimized or best.option.optimized, one.candidate.contract
     assert plan and plan.operation
@@ -119,7 +119,7 @@ def _saving(year: Year, one: Priced, best: Priced) -> Decimal:
 
 
 def _what_if(
-    name: str, year: Year, rivals: Sequence[Priced], savings: dict[str, Decimal], factors: Sequence[Decimal]
+    name: str, year: Year, rivals: Sequence[Outcome], savings: dict[str, Decimal], factors: Sequence[Decimal]
 ) -> WhatIf:
     present, years = year.customer.current_schedule, {one.candidate.contract: year.steady(one.tariff) for one in rivals}
     costs = {other: total - savings[other] for other, total in _open_totals(year.customer, years, factors).items()}
@@ -153,7 +153,7 @@ def _outcome(name: str, costs: Mapping[str, Decimal], first: str | None, basis: 
     return WhatIf(name, first, costs[first], min(leads, default=None), basis)
 
 
-def _solved_again(year: Year, rivals: Sequence[Priced], factors: Sequence[Decimal]) -> dict[str, Decimal] | None:
+def _solved_again(year: Year, rivals: Sequence[Outcome], factors: Sequence[Decimal]) -> dict[str, Decimal] | None:
     """Each schedule's optimum on the scaled load; None where that would take long, or the equipment no longer fits."""
     if any(is_on_off(device) or (isinstance(device, Store) and device.sizing) for device in year.plant.devices):
         return None
@@ -166,16 +166,16 @@ def _solved_again(year: Year, rivals: Sequence[Priced], factors: Sequence[Decima
             one.tariff.name: checked_cost(other, plant, one.candidate.contract)
             for one, plant in zip(rivals, plants, strict=True)
         }
-    except (InputError, CeilingError):
+    except (InputError, ImportLimitError):
         return None
 
 
-def _scaled(usages: Sequence[Usage], factors: Sequence[Decimal]) -> list[Usage]:
+def _scaled(usages: Sequence[Determinants], factors: Sequence[Decimal]) -> list[Determinants]:
     """`factors` has one for each month of the year."""
     scaled = []
     for usage in usages:
         factor = factors[usage.cycle.month % 12]
         peaks = {slot: replace(peak, value=peak.value * factor) for slot, peak in usage.peaks.items()}
         kvar = usage.kvar and replace(usage.kvar, value=usage.kvar.value * factor)
-        scaled.append(Usage(usage.cycle, {slot: kwh * factor for slot, kwh in usage.kwh.items()}, peaks, kvar))
+        scaled.append(Determinants(usage.cycle, {slot: kwh * factor for slot, kwh in usage.kwh.items()}, peaks, kvar))
     return scaled

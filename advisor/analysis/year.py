@@ -11,12 +11,12 @@ from advisor.analysis.history import History, site_history
 from advisor.assets.equipment import Equipment, Levels
 from advisor.assets.plant import Dispatch, Plant
 from advisor.billing.lines import to_cents
-from advisor.billing.usage import Usage, measure
+from advisor.billing.usage import Determinants, measure
 from advisor.meter.load import Load
 from advisor.results.advice import Operation, Period
 from advisor.scenario.resolved import Scenario, Site, located
 from advisor.tariff.contract import Account, Contract
-from advisor.tariff.cycles import Cycles, steady_year
+from advisor.tariff.cycles import Cycles, cut_test_year
 from advisor.tariff.prices import exact
 from advisor.tariff.schema import Tariff
 
@@ -42,7 +42,7 @@ class Year:
     cycles: Cycles
     equipment: Equipment
     overrides_read_dates: bool = False
-    _measured: dict[tuple[str, bool], list[Usage]] = field(default_factory=dict)
+    _measured: dict[tuple[str, bool], list[Determinants]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, scenario: Scenario, site: Site, *, calendar_months: bool = False) -> "Year":
@@ -51,7 +51,7 @@ class Year:
         # One set of cycles serves all schedules, so that each is ranked on the same half hours.
         leading = min(in_the_running(scenario, site), key=lambda t: (t.calendar_months, t.timezone is None))
         history = site_history(site, leading, calendar_months=calendar_months)
-        rows, cycles = steady_year(site.load, history.cycles)
+        rows, cycles = cut_test_year(site.load, history.cycles)
         load = site.load if len(rows) == len(site.load) else site.load.part(rows)
         return cls(scenario, site, site.load, history, cycles, site.equip(load))
 
@@ -135,15 +135,15 @@ class Year:
         account = replace(self.account, repeat_history=True, earlier_peaks_kw={})
         return self.scenario.contract(self.site, tariff, account, latest_prices=True)
 
-    def steady(self, tariff: Tariff) -> list[Usage]:
+    def steady(self, tariff: Tariff) -> list[Determinants]:
         """The unchanged load of each ranked cycle."""
         return self._measure(tariff, self.load, self.cycles)
 
-    def metered(self, tariff: Tariff) -> list[Usage]:
+    def metered(self, tariff: Tariff) -> list[Determinants]:
         """Every cycle of the data, as the meter showed it."""
         return self._measure(tariff, self.data, self.history.cycles)
 
-    def _measure(self, tariff: Tariff, load: Load, cycles: Cycles) -> list[Usage]:
+    def _measure(self, tariff: Tariff, load: Load, cycles: Cycles) -> list[Determinants]:
         key = tariff.name, cycles is self.cycles
         if key not in self._measured:
             with located(self.site.where):

@@ -22,7 +22,7 @@ KW_TOLERANCE = 1e-3
 
 
 @dataclass(eq=False)
-class Premises:
+class SiteContext:
     """The site while its assets are fitted, one after another."""
 
     load: Load
@@ -50,7 +50,7 @@ class Premises:
 
 
 @dataclass(frozen=True, eq=False)
-class Fitting:
+class AssetModel:
     """An asset on one load."""
 
     device: Device | Capacitor | None
@@ -63,10 +63,10 @@ class Fitting:
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class AssetDispatch:
     """An asset's part of a plan. It holds no primitive, so a check cannot lean on one."""
 
-    premises: Premises
+    premises: SiteContext
     flow_kw: Floats
     before_kw: Floats
     """Its flow in the unchanged load."""
@@ -119,23 +119,23 @@ class Asset(Model):
         """The most that a store's or a source's keys let it flow, either way."""
         return np.inf
 
-    def past_flow_kw(self, premises: Premises) -> Floats | None:
+    def past_flow_kw(self, premises: SiteContext) -> Floats | None:
         """What a store or a source did to the meter. It is undone before any asset claims load."""
         return None
 
-    def removed_kw(self, run: Run) -> Floats | float:
+    def removed_kw(self, run: AssetDispatch) -> Floats | float:
         """The part of the site's metered consumption that it takes charge of or sheds."""
         return 0.0
 
-    def fit(self, premises: Premises) -> Fitting:
+    def fit(self, premises: SiteContext) -> AssetModel:
         """Reduce the asset to a primitive, or refuse an impossible request."""
         raise NotImplementedError
 
-    def check(self, run: Run) -> None:
+    def check(self, run: AssetDispatch) -> None:
         """Raise `CheckError` if a plan breaks the asset's rules."""
         raise NotImplementedError
 
-    def summary(self, run: Run) -> AssetSummary:
+    def summary(self, run: AssetDispatch) -> AssetSummary:
         raise NotImplementedError
 
     def refusal(self, cause: str) -> InputError:
@@ -144,7 +144,7 @@ class Asset(Model):
     def failure(self, cause: str) -> CheckError:
         return CheckError(f"the plan for {self.title} {cause}, so it is not reported.")
 
-    def forbid(self, run: Run, broken: Flags, cause: str) -> None:
+    def forbid(self, run: AssetDispatch, broken: Flags, cause: str) -> None:
         """Fail at the first half hour that is `broken`."""
         if broken.any():
             raise self.failure(f"{cause} at {run.clock.time(int(broken.argmax())):%Y-%m-%d %H:%M}")
@@ -154,7 +154,7 @@ class MeteredAsset(Asset):
     file_keys: ClassVar[tuple[str, ...]] = ("submeter",)
     submeter: Series | None = Field(None, description="A file of its actual past flow, which the load already holds.")
 
-    def submeter_kw(self, premises: Premises) -> Floats | None:
+    def submeter_kw(self, premises: SiteContext) -> Floats | None:
         return premises.series.get((self.name, "submeter"))
 
 

@@ -1,7 +1,7 @@
 """The four shapes that all equipment reduces to. Rows, spreading and control are written once for each.
 
 Every array has one value for each half hour of the load. A device's *flow* is the kW that it adds to the meter,
-so relief and discharge are negative. Its `usual_kw` is the flow when nobody steers it, and is always allowed.
+so relief and discharge are negative. Its `baseline_kw` is the flow when nobody steers it, and is always allowed.
 """
 
 from dataclasses import dataclass, replace
@@ -61,7 +61,7 @@ class Store:
     """With `start_kwh`: the least level after the last half hour."""
 
     @cached_property
-    def usual_kw(self) -> Floats:
+    def baseline_kw(self) -> Floats:
         return np.zeros(len(self.charge_limit_kw))
 
     def budgets_at(self, capacity_kwh: float) -> tuple[Budget, ...]:
@@ -71,23 +71,23 @@ class Store:
 
 
 @dataclass(frozen=True, eq=False)
-class Need:
+class ShiftableLoad:
     """A load that must get its energy inside each window, at any rate up to its limit."""
 
     name: str
-    usual_kw: Floats
+    baseline_kw: Floats
     limit_kw: Floats
-    """Never below `usual_kw`."""
+    """Never below `baseline_kw`."""
     window_of: Ints
     """The window of each half hour, numbered from 0; at -1 the load stays as usual."""
     moving_penalty: float = 0.0
     """A kWh taken from its usual half hour needs this much more, as a fraction, elsewhere."""
     stated_kw: Floats | None = None
-    """The most that `usual_kw` can be, by the calendar alone. None: `usual_kw` itself owes nothing to the meter."""
+    """The most that `baseline_kw` can be, by the calendar alone. None: it owes nothing to the meter."""
 
 
 @dataclass(frozen=True, eq=False)
-class Job:
+class UninterruptibleLoad:
     """A load that runs unbroken at full power. It is on/off equipment."""
 
     name: str
@@ -108,31 +108,31 @@ class Job:
         return flow
 
     @cached_property
-    def usual_kw(self) -> Floats:
+    def baseline_kw(self) -> Floats:
         return self.flow_kw([0] * len(self.choices))
 
 
 @dataclass(frozen=True, eq=False)
-class Relief:
+class Supply:
     """Takes load off the meter at a price: shedding, a generator, or sunshine for nothing."""
 
     name: str
     limit_kw: Floats
     """The most that it can take off; positive."""
-    usual_kw: Floats
+    baseline_kw: Floats
     """Zero, or negative where it runs unasked. Relief with budgets or a price does not."""
     dollars_per_kwh: float = 0.0
     budgets: tuple[Budget, ...] = ()
 
 
-Device = Store | Need | Job | Relief
+Device = Store | ShiftableLoad | UninterruptibleLoad | Supply
 
 
 def is_on_off(device: Device) -> bool:
     """Whether it takes whole-number decisions, which are slower to solve and proven to a wider gap."""
-    if isinstance(device, Store | Relief):
+    if isinstance(device, Store | Supply):
         return any(budget.counts_hours for budget in device.budgets)
-    return isinstance(device, Job)
+    return isinstance(device, UninterruptibleLoad)
 
 
 @dataclass(frozen=True)

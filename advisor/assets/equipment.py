@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from advisor.assets.asset import KW_TOLERANCE, Asset, Fitting, Premises, Run
+from advisor.assets.asset import KW_TOLERANCE, Asset, AssetDispatch, AssetModel, SiteContext
 from advisor.assets.devices import Store
 from advisor.assets.kinds.cooling import check_shared_chillers
 from advisor.assets.kinds.movable import MovableAsset
@@ -22,9 +22,9 @@ InVain = Mapping[int, Floats] | None
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class FittedAsset:
     asset: Asset
-    fitting: Fitting
+    fitting: AssetModel
     place: int | None
     """Among the plant's devices."""
 
@@ -37,8 +37,8 @@ class Equipment:
     """The fuel and wear that submetered equipment spent on the unchanged load."""
     service_limit_kw: float | None
     where: str
-    premises: Premises
-    parts: tuple[Part, ...]
+    premises: SiteContext
+    parts: tuple[FittedAsset, ...]
 
     @property
     def reserve_kwh(self) -> dict[str, float]:
@@ -135,7 +135,7 @@ class Equipment:
             valued.append(summary)
         return tuple(valued)
 
-    def ceiling_error(self, half_hour: int, over_kw: float, proven: bool) -> InputError:
+    def import_limit_error(self, half_hour: int, over_kw: float, proven: bool) -> InputError:
         """The message for a service limit that the solver could not hold."""
         names = ", ".join(part.asset.title for part in self.parts if part.place is not None) or "no equipment"
         limit_kw = self.service_limit_kw or 0.0
@@ -146,10 +146,10 @@ class Equipment:
             f"The closest is {over_kw:,.1f} kW over at {self.premises.clock.time(half_hour):%Y-%m-%d %H:%M}. {remedy}."
         )
 
-    def _runs(self, dispatch: Dispatch, start_kwh: Levels = None) -> Iterator[tuple[Part, Run]]:
+    def _runs(self, dispatch: Dispatch, start_kwh: Levels = None) -> Iterator[tuple[FittedAsset, AssetDispatch]]:
         zeros = np.zeros(len(self.plant.base_kw))
         for part in self.parts:
-            run = Run(
+            run = AssetDispatch(
                 self.premises,
                 flow_kw=zeros if part.place is None else dispatch.flows_kw[part.place],
                 before_kw=zeros + part.fitting.metered_kw + part.fitting.added_kw,
@@ -164,7 +164,7 @@ class Equipment:
             yield part, run
 
 
-def _asked_for(part: Part, run: Run, in_vain_kw: InVain) -> Run:
+def _asked_for(part: FittedAsset, run: AssetDispatch, in_vain_kw: InVain) -> AssetDispatch:
     """The run without its flow in vain, which can only be extra load."""
     if not in_vain_kw or part.place is None or part.place not in in_vain_kw:
         return run

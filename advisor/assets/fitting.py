@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from advisor.assets.asset import KW_TOLERANCE, Asset, Fitting, Premises
-from advisor.assets.devices import HALF_HOUR_H, Capacitor, Device, Relief
-from advisor.assets.equipment import Equipment, Part
+from advisor.assets.asset import KW_TOLERANCE, Asset, AssetModel, SiteContext
+from advisor.assets.devices import HALF_HOUR_H, Capacitor, Device, Supply
+from advisor.assets.equipment import Equipment, FittedAsset
 from advisor.assets.kinds.solar import absorbed_flows
 from advisor.assets.plant import Plant
 from advisor.assets.series import aligned
@@ -57,7 +57,7 @@ def equip(
             )
             premises.notes.append(Note("over_service_limit", f"{message}: only the plans keep within it."))
     places = {device.name: place for place, device in enumerate(plant.devices)}
-    parts = tuple(Part(a, fittings[a.name], places.get(a.name)) for a in assets if fittings[a.name].device)
+    parts = tuple(FittedAsset(a, fittings[a.name], places.get(a.name)) for a in assets if fittings[a.name].device)
     spent = sum(
         a.dollars_per_kwh * HALF_HOUR_H * float(np.maximum(-past_kw.get(a.name, 0.0), 0.0).sum()) for a in assets
     )
@@ -66,7 +66,7 @@ def equip(
 
 def _premises(
     assets: Sequence[Asset], load: Load, series: Mapping[tuple[str, str], Load], budget_years: float | None
-) -> Premises:
+) -> SiteContext:
     years = len(load) / _YEAR_HALF_HOURS
     # Twelve billing cycles are a year, though they may be a few days longer or shorter.
     years = 1.0 if abs(years - 1) < 0.03 else years
@@ -75,10 +75,10 @@ def _premises(
         for key in asset.files:
             readings[asset.name, key], remarks = aligned(asset, key, series[asset.name, key], load)
             notes += remarks
-    return Premises(load, readings, years, years if budget_years is None else budget_years, load.kw, notes=notes)
+    return SiteContext(load, readings, years, years if budget_years is None else budget_years, load.kw, notes=notes)
 
 
-def _undo_past_flows(assets: Sequence[Asset], premises: Premises) -> dict[str, Floats]:
+def _undo_past_flows(assets: Sequence[Asset], premises: SiteContext) -> dict[str, Floats]:
     """Leave the site's own consumption unclaimed, and return what each store or source did to the meter."""
     past_kw = {asset.name: flow_kw for asset in assets if (flow_kw := asset.past_flow_kw(premises)) is not None}
     past_kw |= absorbed_flows(assets, past_kw, premises)
@@ -112,16 +112,16 @@ def _claiming_rank(asset: Asset) -> tuple[bool, int]:
     return not ("submeter" in asset.files and rank <= _CLAIMING_ORDER.index("shiftable")), rank
 
 
-def _plant(load: Load, fittings: Sequence[Fitting], service_limit_kw: float | None) -> Plant:
+def _plant(load: Load, fittings: Sequence[AssetModel], service_limit_kw: float | None) -> Plant:
     base_kw = np.maximum(load.kw + sum(fitting.standby_kw - fitting.metered_kw for fitting in fittings), 0.0)
     unchanged = load.with_kw(load.kw + sum(fitting.added_kw for fitting in fittings))
     devices: list[Device] = [f.device for f in fittings if f.device and not isinstance(f.device, Capacitor)]
     # Left alone, a source supplies only as much as the site can absorb.
-    meter_kw = sum((device.usual_kw for device in devices if not isinstance(device, Relief)), base_kw)
+    meter_kw = sum((device.baseline_kw for device in devices if not isinstance(device, Supply)), base_kw)
     for place, device in enumerate(devices):
-        if isinstance(device, Relief):
-            usual_kw = np.maximum(device.usual_kw, -meter_kw) + 0.0
-            devices[place], meter_kw = replace(device, usual_kw=usual_kw), meter_kw + usual_kw
+        if isinstance(device, Supply):
+            baseline_kw = np.maximum(device.baseline_kw, -meter_kw) + 0.0
+            devices[place], meter_kw = replace(device, baseline_kw=baseline_kw), meter_kw + baseline_kw
     capacitor = next((f.device for f in fittings if isinstance(f.device, Capacitor)), None)
-    ceiling_kw = None if service_limit_kw is None else np.full(len(load), float(service_limit_kw))
-    return Plant(unchanged, base_kw, tuple(devices), capacitor, ceiling_kw)
+    import_limit_kw = None if service_limit_kw is None else np.full(len(load), float(service_limit_kw))
+    return Plant(unchanged, base_kw, tuple(devices), capacitor, import_limit_kw)

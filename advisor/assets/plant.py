@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from advisor.assets.devices import HALF_HOUR_H, Capacitor, Device, Relief, Store
+from advisor.assets.devices import HALF_HOUR_H, Capacitor, Device, Store, Supply
 from advisor.common.arrays import Floats
 from advisor.meter.load import Load
 
@@ -34,14 +34,14 @@ class Plant:
     """The meter without any device's flow."""
     devices: tuple[Device, ...] = ()
     capacitor: Capacitor | None = None
-    ceiling_kw: Floats | None = None
+    import_limit_kw: Floats | None = None
     """What the meter may never exceed in each half hour (inf where there is no limit)."""
 
     @cached_property
     def idle(self) -> Dispatch:
         """The plan of doing nothing: every device as usual, and nothing bought that need not be."""
         sizes = {i: Size(0.0, 0.0) for i, d in enumerate(self.devices) if isinstance(d, Store) and d.sizing}
-        flows = tuple(device.usual_kw for device in self.devices)
+        flows = tuple(device.baseline_kw for device in self.devices)
         return Dispatch(flows, sizes, self.capacitor.least_kvar if self.capacitor else 0.0)
 
     @cached_property
@@ -74,7 +74,7 @@ class Plant:
         """Dollars beside the bill: wear, fuel, lost output, and the load's share of the price of what is bought."""
         dollars = self.capacitor.dollars_per_kvar * dispatch.capacitor_kvar if self.capacitor else 0.0
         for place, (device, flow_kw) in enumerate(zip(self.devices, dispatch.flows_kw, strict=True)):
-            if isinstance(device, Store | Relief) and device.dollars_per_kwh:
+            if isinstance(device, Store | Supply) and device.dollars_per_kwh:
                 dollars -= device.dollars_per_kwh * HALF_HOUR_H * float(np.minimum(flow_kw, 0.0).sum())
             if isinstance(device, Store) and device.sizing:
                 size, costs = dispatch.sizes[place], device.sizing

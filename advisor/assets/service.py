@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from advisor.assets.devices import HALF_HOUR_H, Job, Need, Relief, Store
+from advisor.assets.devices import HALF_HOUR_H, ShiftableLoad, Store, Supply, UninterruptibleLoad
 from advisor.assets.plant import Plant
 from advisor.assets.timetable import NO_DAY, groups
 from advisor.common.arrays import Floats
@@ -23,9 +23,9 @@ def refuse_overload(plant: Plant, limit_kw: float, titles: dict[str, str]) -> No
         )
     for device in plant.devices:
         shortfall = None
-        if isinstance(device, Need):
+        if isinstance(device, ShiftableLoad):
             shortfall = _need_shortfall(device, room_kw)
-        elif isinstance(device, Job):
+        elif isinstance(device, UninterruptibleLoad):
             shortfall = _job_shortfall(device, room_kw)
         if shortfall:
             raise InputError(
@@ -34,22 +34,22 @@ def refuse_overload(plant: Plant, limit_kw: float, titles: dict[str, str]) -> No
             )
 
 
-def _most_relief_kw(device: Store | Need | Job | Relief) -> Floats | float:
+def _most_relief_kw(device: Store | ShiftableLoad | UninterruptibleLoad | Supply) -> Floats | float:
     if isinstance(device, Store):
         return np.minimum(device.discharge_limit_kw, device.capacity_kwh * device.discharge_efficiency / HALF_HOUR_H)
-    return device.limit_kw if isinstance(device, Relief) else 0.0
+    return device.limit_kw if isinstance(device, Supply) else 0.0
 
 
-def _need_shortfall(need: Need, room_kw: Floats) -> tuple[int, str] | None:
+def _need_shortfall(need: ShiftableLoad, room_kw: Floats) -> tuple[int, str] | None:
     possible_kw = np.minimum(need.limit_kw, room_kw)
     for places in groups(np.where(need.window_of < 0, NO_DAY, need.window_of)).values():
-        needed_kwh, fits_kwh = need.usual_kw[places].sum() * HALF_HOUR_H, possible_kw[places].sum() * HALF_HOUR_H
+        needed_kwh, fits_kwh = need.baseline_kw[places].sum() * HALF_HOUR_H, possible_kw[places].sum() * HALF_HOUR_H
         if fits_kwh < needed_kwh - _SLACK:
             return int(places[0]), f"only {fits_kwh:,.1f} of its {needed_kwh:,.1f} kWh would fit"
     return None
 
 
-def _job_shortfall(job: Job, room_kw: Floats) -> tuple[int, str] | None:
+def _job_shortfall(job: UninterruptibleLoad, room_kw: Floats) -> tuple[int, str] | None:
     for starts in job.choices:
         run_room_kw = room_kw[starts[:, :, None] + np.arange(job.half_hours)].min(axis=2)
         best = int(run_room_kw.min(axis=1).argmax())

@@ -13,7 +13,7 @@ NO_DAY = -(10**9)
 
 
 @dataclass(frozen=True)
-class Timetable:
+class WorkingDays:
     """The days on which an asset works. A stretch past midnight belongs to the day that it is counted from."""
 
     days: Days
@@ -76,7 +76,7 @@ def numbered(day_of: Ints) -> Ints:
     return numbers
 
 
-def whole_lengths(timetable: Timetable, clock: Clock, hours: Hours) -> dict[int, float]:
+def whole_lengths(timetable: WorkingDays, clock: Clock, hours: Hours) -> dict[int, float]:
     """For each day whose stretch the load touches, the real hours of all of it, clock changes counted."""
     whole, places = padded(clock)
     day_of = timetable.day_of(whole, hours)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from advisor.batch.findings import Opportunity, Totals
+from advisor.batch.findings import Opportunity, VariantTotals
 from advisor.batch.sweep import Sweep, describe, shown
 from advisor.report.blocks import Chart
 from advisor.report.formats import count
@@ -86,7 +86,7 @@ def winners(ranked: Sequence[Opportunity]) -> Chart | None:
     )
 
 
-def curve(sweep: Sweep, key: str, totals: Totals, *, annual: bool) -> Chart:
+def curve(sweep: Sweep, key: str, totals: VariantTotals, *, annual: bool) -> Chart:
     """The total saving along one key, with a line for each setting of the others."""
     numeric = sweep.columns[key] in (int, float)
     lines: dict[str, list[tuple[Any, float]]] = {}

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from advisor.batch.store import Record
+from advisor.batch.store import StoredRun
 from advisor.common.errors import Note
 
 
@@ -27,12 +27,12 @@ class Opportunity:
 
 
 @dataclass(frozen=True, slots=True)
-class Outcome:
+class RunOutcome:
     """How one run ended: with a record, or else with a cause."""
 
     run_id: str
     variant: int
-    record: Record | None
+    record: StoredRun | None
     cause: str = ""
 
 
@@ -46,7 +46,7 @@ class Failed:
 
 
 @dataclass
-class Totals:
+class VariantTotals:
     """Each variant's saving, summed over the sites that have one in every variant, so that points compare."""
 
     sites: int = 0
@@ -67,8 +67,8 @@ class Findings:
     failures: list[Failed] = field(default_factory=list)
     unranked: list[tuple[str, str]] = field(default_factory=list)
     """Sites that ran but have no saving to show, each with the reason."""
-    whole_years: Totals = field(default_factory=Totals)
-    part_years: Totals = field(default_factory=Totals)
+    whole_years: VariantTotals = field(default_factory=VariantTotals)
+    part_years: VariantTotals = field(default_factory=VariantTotals)
     caveats: dict[Note, None] = field(default_factory=dict)
     rate_books: set[str] = field(default_factory=set)
     riders: set[str] = field(default_factory=set)
@@ -126,7 +126,7 @@ class SiteOutcomes:
     rate_books: set[str] = field(default_factory=set)
     riders: set[str] = field(default_factory=set)
 
-    def add(self, outcome: Outcome) -> None:
+    def add(self, outcome: RunOutcome) -> None:
         self.runs += 1
         if (record := outcome.record) is None:
             self.causes[outcome.cause] += 1

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from advisor.batch.pool import Failure, Pool, Task
+from advisor.batch.pool import Failure, Task, WorkerPool
 
 # Runs wait here for their meters; looking ahead keeps every worker busy while one parses.
 _BACKLOG_PER_SLOT = 8
@@ -28,7 +28,7 @@ class Flow:
     `uses` counts the runs that need each meter: a parsed meter is dropped after the last of them.
     """
 
-    def __init__(self, pool: Pool, work: Iterator[Work], uses: Counter[str]) -> None:
+    def __init__(self, pool: WorkerPool, work: Iterator[Work], uses: Counter[str]) -> None:
         self.meters_parsed = 0
         self._pool, self._work, self._uses = pool, work, uses.copy()
         self._backlog: list[Work] = []

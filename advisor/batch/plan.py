@@ -14,6 +14,7 @@ from advisor.batch.sites import StudySite, rooted
 from advisor.batch.study import Study
 from advisor.batch.sweep import describe, identity
 from advisor.common.errors import InputError, Note
+from advisor.common.grid import TimeGrid
 from advisor.common.schema import validate
 from advisor.meter.hints import Hints
 from advisor.meter.load import Load
@@ -25,7 +26,7 @@ from advisor.scenario.sources import Request, read_request, requests
 from advisor.version import __version__
 
 _HERE = Path()
-_NO_LOAD = Load(np.zeros(0, dtype=np.int64), np.zeros(0))
+_NO_LOAD = Load(TimeGrid(np.zeros(0, dtype=np.int64)), np.zeros(0))
 _LARGEST_SIZES = {PERCENT: 1000, HOURS: 100}
 
 

@@ -27,7 +27,7 @@ class ClusterError(RuntimeError):
     """The cluster would not start, or was lost in the middle of a study; the command exits with 1."""
 
 
-class Pool(Protocol):
+class WorkerPool(Protocol):
     @property
     def slots(self) -> int:
         """How many tasks to keep in flight."""

@@ -8,12 +8,14 @@ from typing import Any
 
 from advisor.assets.kinds.battery import Battery
 from advisor.batch.columns import LINE_ITEMS
-from advisor.batch.store import Record
+from advisor.batch.store import StoredRun
 from advisor.results.advice import Advice, Option, SiteAdvice
 from advisor.tariff.schema import Tariff
 
 
-def record_of(advice: Advice, batteries: Sequence[Battery], time_limit_s: float, tidy: Callable[[str], str]) -> Record:
+def record_of(
+    advice: Advice, batteries: Sequence[Battery], time_limit_s: float, tidy: Callable[[str], str]
+) -> StoredRun:
     """`tidy` is applied to each message."""
     (site,) = advice.sites
     shared = {**_site_cells(site), "rate_book": advice.rate_book, "riders": advice.riders}
@@ -24,7 +26,7 @@ def record_of(advice: Advice, batteries: Sequence[Battery], time_limit_s: float,
         | {"message": tidy(_message(site, one)) or None}
         for one in sorted(site.options, key=lambda option: option.schedule)
     ]
-    return Record(
+    return StoredRun(
         time_limit_s=time_limit_s,
         timed_out=any(row["timed_out"] for row in rows),
         summary=tidy(site.summary),

@@ -5,9 +5,9 @@ from itertools import groupby
 from typing import Any
 
 from advisor.batch.columns import LINE_ITEMS, PROVENANCE, RESULTS, RUN
-from advisor.batch.findings import Findings, Outcome, SiteOutcomes
+from advisor.batch.findings import Findings, RunOutcome, SiteOutcomes
 from advisor.batch.plan import Plan, Run
-from advisor.batch.store import Record, Store
+from advisor.batch.store import RunStore, StoredRun
 from advisor.batch.summary import Summary
 from advisor.batch.tables import writing_table
 from advisor.common.files import write_text
@@ -17,7 +17,7 @@ from advisor.version import __version__
 _LOST = "its stored result was removed or damaged while the study was running. Run the study again."
 
 
-def write_results(plan: Plan, store: Store, causes: Mapping[str, str], reused: int, files_parsed: int) -> Summary:
+def write_results(plan: Plan, store: RunStore, causes: Mapping[str, str], reused: int, files_parsed: int) -> Summary:
     """`causes` says, by input hash, why each run that was tried and not stored failed."""
     study, findings = plan.study, Findings()
     # A swept key that is also one of our columns, such as rate_book, appears once.
@@ -33,7 +33,7 @@ def write_results(plan: Plan, store: Store, causes: Mapping[str, str], reused: i
             for run in runs:
                 cause = run.fault or causes.get(run.input_hash, "")
                 record = None if cause else store.get(run.input_hash)
-                outcomes.add(Outcome(run.run_id, run.variant, record, cause or _LOST))
+                outcomes.add(RunOutcome(run.run_id, run.variant, record, cause or _LOST))
                 cells = {"run_id": run.run_id, "site": site, **study.sweep.cells[run.variant]}
                 swept = {key: str(cell) if key in RESULTS else cell for key, cell in cells.items()}
                 rows = _rows(record) if record else [_failed_row(run, cause or _LOST)]
@@ -48,7 +48,7 @@ def write_results(plan: Plan, store: Store, causes: Mapping[str, str], reused: i
     return summary
 
 
-def _rows(record: Record) -> list[dict[str, Any]]:
+def _rows(record: StoredRun) -> list[dict[str, Any]]:
     codes = dict.fromkeys(note["code"] for note in (*record.warnings, *record.caveats))
     warned = {
         "warning_codes": " ".join(codes) or None,
@@ -57,7 +57,7 @@ def _rows(record: Record) -> list[dict[str, Any]]:
     return [{**row, **warned} for row in record.rows]
 
 
-def _traced(record: Record, rows: list[dict[str, Any]]) -> dict[str, list[Any]]:
+def _traced(record: StoredRun, rows: list[dict[str, Any]]) -> dict[str, list[Any]]:
     """The line items by column, each with the provenance of its schedule's row."""
     row_of = {row["schedule"]: row for row in rows}
     owners = [row_of[schedule] for schedule in record.lines["schedule"]]

@@ -13,15 +13,15 @@ from advisor.batch.findings import Failed
 from advisor.batch.flow import Flow, Work
 from advisor.batch.job import Job
 from advisor.batch.plan import Overrides, Plan, Run
-from advisor.batch.pool import Failure, InProcess, Pool, Task
+from advisor.batch.pool import Failure, InProcess, Task, WorkerPool
 from advisor.batch.progress import showing_runs
-from advisor.batch.store import Store
+from advisor.batch.store import RunStore
 from advisor.batch.study import read_study
 from advisor.batch.summary import OUTPUTS, DryRun, Summary
 from advisor.common.errors import InputError
 from advisor.scenario.sources import Request
 
-PoolOpener = Callable[[int], AbstractContextManager[Pool]]
+PoolOpener = Callable[[int], AbstractContextManager[WorkerPool]]
 """Given the number of runs to do. It is not called if there are none."""
 
 
@@ -38,7 +38,7 @@ class _Backlog:
 
 
 def run_study(path: Path, out: Path, open_pool: PoolOpener, overrides: Overrides) -> Summary:
-    plan, store = _plan(path, out, overrides), Store(out)
+    plan, store = _plan(path, out, overrides), RunStore(out)
     backlog = _backlog(plan, store)
     _refuse_to_overwrite(plan, out)
     with store.locked():
@@ -62,7 +62,7 @@ def run_study(path: Path, out: Path, open_pool: PoolOpener, overrides: Overrides
 def check_study(path: Path, out: Path | None, overrides: Overrides) -> DryRun:
     """Read every file and fit every run's equipment, here and now. It solves nothing and writes nothing."""
     plan = _plan(path, out, overrides)
-    backlog = _backlog(plan, Store(out) if out else None)
+    backlog = _backlog(plan, RunStore(out) if out else None)
     if out:
         _refuse_to_overwrite(plan, out)
     causes: dict[str, str] = {}
@@ -80,7 +80,7 @@ def _plan(path: Path, out: Path | None, overrides: Overrides) -> Plan:
     return Plan(read_study(path, _earlier_outputs(out)), overrides)
 
 
-def _backlog(plan: Plan, store: Store | None) -> _Backlog:
+def _backlog(plan: Plan, store: RunStore | None) -> _Backlog:
     backlog = _Backlog()
     for run in plan:
         if run.job:
@@ -111,7 +111,7 @@ def _work(plan: Plan, backlog: _Backlog, function: Callable[..., Any]) -> Iterat
 
 def _earlier_outputs(out: Path | None) -> Callable[[Path], bool]:
     """A test for what a study left in `out`, which a pattern of meter files may match the second time."""
-    if out is None or not Store(out).has_been_used():
+    if out is None or not RunStore(out).has_been_used():
         return lambda _: False
     folder = out.resolve()
     outputs = {folder / name for name in OUTPUTS}

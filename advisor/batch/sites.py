@@ -11,7 +11,7 @@ from typing import Any, Literal
 
 from advisor.batch.keys import Key, find_key, known_keys, may_be_meant_as_key, with_files
 from advisor.common.errors import InputError, Note
-from advisor.meter.tables.table import Table, heading_key, read_table
+from advisor.meter.tables.table import UserTable, heading_key, read_table
 from advisor.scenario.resolved import located
 from advisor.scenario.schema import SiteKeys, first_repeat
 
@@ -81,7 +81,7 @@ def sites_from_accounts(path: Path, template: SiteKeys, ignored: Iterable[str]) 
     return _distinct(sites, "Give each its own in the name column."), notes
 
 
-def _columns(table: Table, template: SiteKeys, skipped: set[str]) -> tuple[dict[Key, list[Any]], list[Note]]:
+def _columns(table: UserTable, template: SiteKeys, skipped: set[str]) -> tuple[dict[Key, list[Any]], list[Note]]:
     columns: dict[Key, list[Any]] = {}
     notes = []
     for name in (name for name in table.names if name not in skipped):
@@ -111,7 +111,7 @@ def _file_stem(settings: Iterable[tuple[Key, Any]]) -> str:
     return _stem(Path(str(file[0] if isinstance(file, list) else file)))
 
 
-def _values(table: Table, name: str, key: Key) -> list[Any]:
+def _values(table: UserTable, name: str, key: Key) -> list[Any]:
     if key.types & {float, int} and "nan" in (cells := [cell.lower() for cell in table.text(name)]):
         raise InputError(f"{table.where(cells.index('nan'), name)}: is NaN. Write a number, or leave it empty.")
     if float in key.types:

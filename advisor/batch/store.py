@@ -20,7 +20,7 @@ _LOCK = ".advisor-lock"
 
 
 @dataclass(frozen=True)
-class Record:
+class StoredRun:
     """What is kept of one run, as plain JSON values. Later releases may add columns, but change none."""
 
     time_limit_s: float
@@ -47,7 +47,7 @@ class Record:
 
 
 @dataclass(frozen=True)
-class Store:
+class RunStore:
     folder: Path
 
     def path(self, input_hash: str) -> Path:
@@ -60,13 +60,13 @@ class Store:
         with replacing(self.path(input_hash)) as scratch:
             scratch.write_bytes(packed)
 
-    def get(self, input_hash: str) -> Record | None:
+    def get(self, input_hash: str) -> StoredRun | None:
         """None if the run is missing or its file is damaged: either way it has to be done."""
         path = self.path(input_hash)
         try:
             content = json.loads(gzip.decompress(path.read_bytes()))
             if content["format"] == STORE_FORMAT:
-                return Record(**{field.name: content[field.name] for field in fields(Record)})
+                return StoredRun(**{field.name: content[field.name] for field in fields(StoredRun)})
         except (OSError, EOFError, zlib.error, ValueError, KeyError, TypeError):
             return None
         raise InputError(

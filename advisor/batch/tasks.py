@@ -19,7 +19,7 @@ from advisor.meter.load import Load
 from advisor.scenario.resolve import resolve
 from advisor.scenario.resolved import Scenario, Site
 from advisor.scenario.sources import Request, read_request
-from advisor.tariff.cycles import billing_cycles, steady_year
+from advisor.tariff.cycles import billing_cycles, cut_test_year
 
 Result = TypeVar("Result")
 
@@ -111,7 +111,7 @@ def _sized(site: Site, job: Job) -> Site:
 
 
 def _ranked_load(site: Site, load: Load) -> Load:
-    rows, _ = steady_year(load, billing_cycles(load, None, site.keys.read_dates))
+    rows, _ = cut_test_year(load, billing_cycles(load, None, site.keys.read_dates))
     return load.part(rows)
 
 

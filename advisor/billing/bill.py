@@ -7,7 +7,7 @@ from decimal import Decimal, localcontext
 from advisor.billing import price_lists
 from advisor.billing.demands import BilledKw, billed_demands
 from advisor.billing.lines import ZERO, CyclePricer, Line
-from advisor.billing.usage import EXACT, Usage, measure, peaks_kw
+from advisor.billing.usage import EXACT, Determinants, measure, peaks_kw
 from advisor.meter.load import Load
 from advisor.tariff.contract import Contract
 from advisor.tariff.cycles import Cycles
@@ -15,7 +15,7 @@ from advisor.tariff.cycles import Cycles
 
 @dataclass(slots=True)
 class CycleBill:
-    usage: Usage
+    usage: Determinants
     demands: Mapping[str, BilledKw]
     billing_kw: Decimal
     """The demand that the rate's first demand-based charge uses; the actual peak if it has none."""
@@ -49,7 +49,7 @@ def bill_load(load: Load, contract: Contract, cycles: Cycles, unchanged: Load | 
 
 
 def bill_usage(
-    usages: Sequence[Usage], contract: Contract, allowance_limits_kw: Sequence[Decimal] | None = None
+    usages: Sequence[Determinants], contract: Contract, allowance_limits_kw: Sequence[Decimal] | None = None
 ) -> Bill:
     """Bill cycles from their measurements, whether a meter or a paper bill gave them."""
     with localcontext(EXACT):

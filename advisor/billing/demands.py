@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
 
-from advisor.billing.usage import Peak, Usage
+from advisor.billing.usage import Determinants, Peak
 from advisor.common.clock import month_name
 from advisor.tariff.contract import Contract
 from advisor.tariff.prices import exact
@@ -24,7 +24,7 @@ class BilledKw:
     at: datetime | None = None
 
 
-def billed_demands(usages: Sequence[Usage], contract: Contract) -> list[dict[str, BilledKw]]:
+def billed_demands(usages: Sequence[Determinants], contract: Contract) -> list[dict[str, BilledKw]]:
     """For each cycle, every demand of the tariff by its name."""
     found: list[dict[str, BilledKw]] = [{} for _ in usages]
     peaks_in: dict[str | None, list[Peak]] = {}

@@ -7,7 +7,7 @@ from decimal import Decimal
 
 from advisor.billing.bill import Bill, bill_usage
 from advisor.billing.lines import ONE, ZERO, to_cents
-from advisor.billing.usage import Usage
+from advisor.billing.usage import Determinants
 from advisor.tariff.contract import Contract
 
 ALL_HOURS = "all hours"
@@ -31,7 +31,7 @@ class KwWorth:
     later_costs: Decimal
 
 
-def kw_worth(usages: Sequence[Usage], contract: Contract) -> tuple[KwWorth, ...]:
+def kw_worth(usages: Sequence[Determinants], contract: Contract) -> tuple[KwWorth, ...]:
     """For each cycle, its highest half hour and the peak of each period that has a demand charge."""
     bill = bill_usage(usages, contract)
     found = []
@@ -45,26 +45,26 @@ def kw_worth(usages: Sequence[Usage], contract: Contract) -> tuple[KwWorth, ...]
     return tuple(found)
 
 
-def _periods(usage: Usage, contract: Contract) -> Iterator[str | None]:
+def _periods(usage: Determinants, contract: Contract) -> Iterator[str | None]:
     yield None
     for period in dict.fromkeys(demand.period for demand in contract.tariff.demands):
         if period in usage.periods and not all(period in slot for slot in usage.peaks):
             yield period
 
 
-def _lowered(usage: Usage, period: str | None) -> Usage:
+def _lowered(usage: Determinants, period: str | None) -> Determinants:
     cap_kw = max(usage.peak_in(period).value - ONE, ZERO)
     held = (slot for slot, peak in usage.peaks.items() if (period is None or period in slot) and peak.value > cap_kw)
     return replace(usage, peaks={**usage.peaks, **{slot: replace(usage.peaks[slot], value=cap_kw) for slot in held}})
 
 
-def _raised(usage: Usage, period: str | None) -> Usage:
+def _raised(usage: Determinants, period: str | None) -> Determinants:
     peak = usage.peak_in(period)
     slot = next((slot for slot, other in usage.peaks.items() if other is peak), None)
     return usage if slot is None else replace(usage, peaks={**usage.peaks, slot: replace(peak, value=peak.value + ONE)})
 
 
-def _change(bill: Bill, contract: Contract, place: int, usage: Usage) -> tuple[Decimal, Decimal]:
+def _change(bill: Bill, contract: Contract, place: int, usage: Determinants) -> tuple[Decimal, Decimal]:
     """The change in all the bills when one cycle's usage changes, and the part of it in the other cycles."""
     before = bill.months[place].unrounded_total
     if not any(demand.ratchet for demand in contract.tariff.demands):

@@ -9,8 +9,8 @@ from typing import Literal
 from advisor.billing import price_lists
 from advisor.billing.demands import BilledKw
 from advisor.billing.price_lists import Block, Item, PriceList
-from advisor.billing.usage import Usage
-from advisor.tariff.contract import Branch, Contract
+from advisor.billing.usage import Determinants
+from advisor.tariff.contract import Contract, RateOrMinimum
 
 LineKind = Literal["fixed", "energy", "demand", "reactive", "access", "rider", "fuel", "fee", "tax"]
 BASE_KINDS = frozenset({"fixed", "energy", "demand", "reactive", "access"})
@@ -69,11 +69,11 @@ class CyclePricer:
     """Prices one cycle. `allowance_limit_kw` caps the peak that earns a kVAR allowance."""
 
     contract: Contract
-    usage: Usage
+    usage: Determinants
     demands: Mapping[str, BilledKw]
     allowance_limit_kw: Decimal | None = None
 
-    def lines(self, branch: Branch) -> list[Line]:
+    def lines(self, branch: RateOrMinimum) -> list[Line]:
         """The lines of one of the contract's branches."""
         place = next(place for place, own in enumerate(self.contract.branches) if own is branch)
         return self.priced(price_lists.in_force(self.contract, self.usage)[place])[0]
@@ -103,7 +103,7 @@ class CyclePricer:
             if type(charge) is price_lists.Energy:
                 blocks = charge.blocks_over(usage.cycle.days) if charge.per_day else charge.blocks
                 _add_blocks(lines, blocks, usage.kwh_of(charge.slots), "energy", "kWh", charge.clause, _NO_DEMAND)
-            elif type(charge) is price_lists.Demand:
+            elif type(charge) is price_lists.DemandItem:
                 demand = self.demands[charge.demand]
                 _add_blocks(lines, charge.blocks, demand.kw, "demand", "kW", charge.clause, demand)
             elif type(charge) is price_lists.Fixed:

@@ -12,9 +12,9 @@ from functools import partial
 from typing import NamedTuple, final
 from weakref import WeakKeyDictionary
 
-from advisor.billing.usage import Usage
+from advisor.billing.usage import Determinants
 from advisor.tariff.charges import Charge, DemandCharge, EnergyCharge, FixedCharge, HoursUseCharge, Tier
-from advisor.tariff.contract import Branch, Contract
+from advisor.tariff.contract import Contract, RateOrMinimum
 from advisor.tariff.periods import Slot
 from advisor.tariff.prices import Price, exact
 from advisor.tariff.riders import FeeRider, FuelRider, PercentRider
@@ -66,7 +66,7 @@ class Bands:
 
 @final
 @dataclass(slots=True)
-class Demand:
+class DemandItem:
     demand: str
     blocks: list[Block]
     clause: str
@@ -82,7 +82,7 @@ class Reactive:
     clause: str
 
 
-Priced = Fixed | Energy | Bands | Demand | Reactive
+Priced = Fixed | Energy | Bands | DemandItem | Reactive
 
 
 @dataclass(slots=True)
@@ -116,7 +116,7 @@ class _Kept:
 _KEPT: WeakKeyDictionary[Contract, _Kept] = WeakKeyDictionary()
 
 
-def in_force(contract: Contract, usage: Usage) -> list[PriceList]:
+def in_force(contract: Contract, usage: Determinants) -> list[PriceList]:
     """The price list of each of the contract's branches for one cycle."""
     kept = _KEPT.get(contract) or _KEPT.setdefault(contract, _Kept(contract))
     changes = bisect_right(kept.price_changes, contract.price_day(usage.cycle)) if kept.price_changes else 0
@@ -126,7 +126,7 @@ def in_force(contract: Contract, usage: Usage) -> list[PriceList]:
     return lists
 
 
-def _price_list(contract: Contract, branch: Branch, usage: Usage) -> PriceList:
+def _price_list(contract: Contract, branch: RateOrMinimum, usage: Determinants) -> PriceList:
     account, periods = contract.account, usage.periods
     value_of = partial(contract.price, cycle=usage.cycle)
     applying = [charge for charge in branch.charges if contract.applies(charge, usage.cycle, periods)]
@@ -167,7 +167,7 @@ def _priced(charge: Charge, slots: list[Slot], value_of: _ValueOf) -> Priced | N
             return Fixed(charge.name, "day", value_of(charge.dollars_per_day), charge.clause)
         return Fixed(charge.name, "month", value_of(charge.dollars_per_month or Decimal(0)), charge.clause)
     if isinstance(charge, DemandCharge):
-        return Demand(charge.demand, blocks(charge.name, charge.tiers, "kW"), charge.clause)
+        return DemandItem(charge.demand, blocks(charge.name, charge.tiers, "kW"), charge.clause)
     if not isinstance(charge, EnergyCharge | HoursUseCharge):
         allowance = charge.allowance.as_integer_ratio()
         return Reactive(charge.name, value_of(charge.dollars_per_kvar), allowance, charge.clause)
@@ -192,7 +192,7 @@ def _blocks(name: str, tiers: Sequence[tuple[Decimal | None, Decimal]], unit: st
     return blocks
 
 
-def _fuel(rider: FuelRider, voltage: str, usage: Usage, value_of: _ValueOf) -> Iterator[tuple[Item, list[Slot]]]:
+def _fuel(rider: FuelRider, voltage: str, usage: Determinants, value_of: _ValueOf) -> Iterator[tuple[Item, list[Slot]]]:
     paid = [(rider.price_for(usage.cycle.month, slot), slot) for slot in usage.kwh]
     for entry in rider.prices:
         if slots := [slot for price, slot in paid if price is entry]:

@@ -38,7 +38,7 @@ NO_PEAK = Peak(_ZERO)
 
 
 @dataclass(slots=True)
-class Usage:
+class Determinants:
     """One cycle's measurements, for each slot that has hours in it."""
 
     cycle: Cycle
@@ -67,13 +67,13 @@ class Usage:
         return highest
 
 
-def measure(load: Load, tariff: Tariff, cycles: Cycles) -> list[Usage]:
+def measure(load: Load, tariff: Tariff, cycles: Cycles) -> list[Determinants]:
     """Each cycle's kWh and peaks by the tariff's periods. Sums are of whole milliwatts, so they are exact."""
     with localcontext(EXACT):
         return _measure(load, tariff, cycles)
 
 
-def _measure(load: Load, tariff: Tariff, cycles: Cycles) -> list[Usage]:
+def _measure(load: Load, tariff: Tariff, cycles: Cycles) -> list[Determinants]:
     clock = load.clock_in(tariff.timezone)
     slots, runs, cell_of = _cells(period_map(tariff, clock), cycles)
     zone, slot_count = ZoneInfo(clock.timezone), len(slots)
@@ -96,7 +96,7 @@ def _measure(load: Load, tariff: Tariff, cycles: Cycles) -> list[Usage]:
         if extra_kw := cycles.cycles[index].extra_kw:
             peak.value += exact(extra_kw)
         kwh[index][slot], peaks[index][slot] = total * _KW_PER_MILLIWATT / 2, peak
-    usages = [Usage(*parts) for parts in zip(cycles.cycles, kwh, peaks, strict=True)]
+    usages = [Determinants(*parts) for parts in zip(cycles.cycles, kwh, peaks, strict=True)]
     if load.kvar is not None:
         codes = _highest(_whole_units(load.kvar), runs, cycles.cycle_of[runs], len(usages))
         for usage, peak in zip(usages, peaks_of(codes), strict=True):

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from advisor.batch.pool import ClusterError, Pool
+from advisor.batch.pool import ClusterError, WorkerPool
 from advisor.cli import options
 from advisor.common.errors import InputError, Note
 from advisor.common.files import printable
@@ -44,7 +44,7 @@ def batch(
     from advisor.batch.summary import DryRun, Summary
     from advisor.report.terminal.console import Terminal, print_json, print_warnings
 
-    def open_pool(runs: int) -> AbstractContextManager[Pool]:
+    def open_pool(runs: int) -> AbstractContextManager[WorkerPool]:
         from advisor.batch.cluster import local_pool, remote_pool
 
         return local_pool(workers, runs) if scheduler is None else remote_pool(scheduler)

@@ -7,19 +7,21 @@ import numpy as np
 
 from advisor.assets.devices import HALF_HOUR_H
 from advisor.common.arrays import Floats
-from advisor.control.outlook import Outlook
-from advisor.control.sources import TINY, Source, Tank
-from advisor.control.timetable import Timetable
+from advisor.control.outlook import ForecastEnsemble
+from advisor.control.sources import TINY, Source, StorageState
+from advisor.control.timetable import TariffCalendar
 
 _RANKS = np.array([0, 1, 2, 3, 4, 6, 8, 10, 14, 20, 32, 64, 1e9])
 """Trial caps, as the number of half hours that stand above the dearest watch's."""
 _NO_CAP_KW = 1e12
 
 
-class Pool:
+class AvailableCapacity:
     """Stores and relief taken together, over one outlook."""
 
-    def __init__(self, now: int, outlook: Outlook, tanks: Sequence[Tank], relief: Sequence[Source] = ()) -> None:
+    def __init__(
+        self, now: int, outlook: ForecastEnsemble, tanks: Sequence[StorageState], relief: Sequence[Source] = ()
+    ) -> None:
         self.kwh = sum(tank.deliverable_kwh(now) for tank in tanks)
         self.store_kw = sum(tank.limit.ahead(now, outlook) for tank in tanks)
         self._charge_kw = sum(tank.charge_limit.ahead(now, outlook) for tank in tanks)
@@ -56,14 +58,16 @@ def _relieved_kw(excess_kw: Floats, limit_kw: Floats | float, hours: float, kwh:
 
 
 class CapFinder:
-    def __init__(self, timetable: Timetable, ceiling_kw: Floats | None) -> None:
+    def __init__(self, timetable: TariffCalendar, import_limit_kw: Floats | None) -> None:
         self._watches = timetable.watches
-        self._ceiling_kw = None if ceiling_kw is None else np.minimum(ceiling_kw, _NO_CAP_KW)
+        self._ceiling_kw = None if import_limit_kw is None else np.minimum(import_limit_kw, _NO_CAP_KW)
         """It may give way to the unchanged load, so its future is forecast like the load's."""
         self._outside_kw = [np.where(watch.holds, 0.0, _NO_CAP_KW) for watch in self._watches]
         """Added to a cap, or taken from a load, this makes a half hour outside the watch count for nothing."""
 
-    def reserve_kwh(self, now: int, outlook: Outlook, pool: Pool, caps_kw: Sequence[float]) -> float:
+    def reserve_kwh(
+        self, now: int, outlook: ForecastEnsemble, pool: AvailableCapacity, caps_kw: Sequence[float]
+    ) -> float:
         """The energy that holding these caps after this half hour would take, on the worst of the similar days."""
         ahead = slice(now, now + outlook.kw.shape[1])
         limit_kw = _NO_CAP_KW if self._ceiling_kw is None else self._ceiling_kw[outlook.source]
@@ -74,7 +78,12 @@ class CapFinder:
         return float(pool.stored_kwh_needed(excess_kw).max())
 
     def holdable_kw(
-        self, now: int, outlook: Outlook, pool: Pool, floors_kw: Sequence[float], dollars_per_kw: Sequence[float]
+        self,
+        now: int,
+        outlook: ForecastEnsemble,
+        pool: AvailableCapacity,
+        floors_kw: Sequence[float],
+        dollars_per_kw: Sequence[float],
     ) -> list[list[float]]:
         """For each watch, the cap on each similar day, lowest first.
 
@@ -102,7 +111,12 @@ class CapFinder:
         return found
 
     def _trials(
-        self, ahead: slice, kw: Floats, pool: Pool, floors_kw: Sequence[float], dollars_per_kw: Sequence[float]
+        self,
+        ahead: slice,
+        kw: Floats,
+        pool: AvailableCapacity,
+        floors_kw: Sequence[float],
+        dollars_per_kw: Sequence[float],
     ) -> dict[int, Floats]:
         """For each watch whose floor may be passed: falling caps, a column for each similar day."""
         trials: dict[int, Floats] = {}

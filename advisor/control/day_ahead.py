@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from advisor.assets.devices import Budget, Device, Job, Need, Relief, Store
+from advisor.assets.devices import Budget, Device, ShiftableLoad, Store, Supply, UninterruptibleLoad
 from advisor.common.arrays import Floats, Ints
 from advisor.common.clock import Clock
 from advisor.control.timetable import DAY
@@ -44,9 +44,9 @@ def last_window_end(devices: tuple[Device, ...], day_end: int) -> int:
     """The half hour by which every window that opens before `day_end` has closed."""
     ends = [day_end]
     for device in devices:
-        if isinstance(device, Need) and (last := device.window_of[:day_end].max()) >= 0:
+        if isinstance(device, ShiftableLoad) and (last := device.window_of[:day_end].max()) >= 0:
             ends.append(int(np.flatnonzero(device.window_of == last)[-1]) + 1)
-        elif isinstance(device, Job):
+        elif isinstance(device, UninterruptibleLoad):
             runs = (starts for table in device.choices for starts in table.T)
             ends += [int(starts.max()) + device.half_hours for starts in runs if starts.min() < day_end]
     return max(ends)
@@ -56,7 +56,7 @@ def reach_kw(device: Device) -> float:
     """The most that a device can take off the meter."""
     if isinstance(device, Store):
         return float(device.discharge_limit_kw.max()) if device.capacity_kwh else 0.0
-    return float((device.limit_kw if isinstance(device, Relief) else device.usual_kw).max())
+    return float((device.limit_kw if isinstance(device, Supply) else device.baseline_kw).max())
 
 
 def embedded(device: Device, before: int, after: int, level_kwh: float = 0.0) -> Device:
@@ -65,7 +65,7 @@ def embedded(device: Device, before: int, after: int, level_kwh: float = 0.0) ->
     def padded(kw: Floats) -> Floats:
         return np.pad(kw, (before, after))
 
-    def budgets(limited: Store | Relief) -> tuple[Budget, ...]:
+    def budgets(limited: Store | Supply) -> tuple[Budget, ...]:
         return tuple(
             replace(
                 budget,
@@ -76,15 +76,22 @@ def embedded(device: Device, before: int, after: int, level_kwh: float = 0.0) ->
         )
 
     match device:
-        case Need():
+        case ShiftableLoad():
             window_of = np.pad(device.window_of, (before, after), constant_values=-1)
-            return Need(device.name, padded(device.usual_kw), padded(device.limit_kw), window_of, device.moving_penalty)
-        case Job():
+            return ShiftableLoad(
+                device.name, padded(device.baseline_kw), padded(device.limit_kw), window_of, device.moving_penalty
+            )
+        case UninterruptibleLoad():
             choices = tuple(starts + before for starts in device.choices)
-            return Job(device.name, device.kw, device.half_hours, choices, before + device.load_length + after)
-        case Relief():
+            return UninterruptibleLoad(
+                device.name, device.kw, device.half_hours, choices, before + device.load_length + after
+            )
+        case Supply():
             return replace(
-                device, limit_kw=padded(device.limit_kw), usual_kw=padded(device.usual_kw), budgets=budgets(device)
+                device,
+                limit_kw=padded(device.limit_kw),
+                baseline_kw=padded(device.baseline_kw),
+                budgets=budgets(device),
             )
     store = replace(
         device,

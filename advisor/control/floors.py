@@ -13,12 +13,12 @@ import numpy as np
 from advisor.assets.devices import HALF_HOUR_H
 from advisor.common.arrays import Flags, Floats, Ints
 from advisor.control.outlook import quantile
-from advisor.control.pacing import Pacer
-from advisor.control.peaks import Peaks
+from advisor.control.pacing import BudgetAllocator
+from advisor.control.peaks import PeaksSoFar
 from advisor.control.prices import Prices
 from advisor.control.settings import Tuning
-from advisor.control.sources import Source, Tank
-from advisor.control.timetable import DAY, Stretch, Timetable, Watch
+from advisor.control.sources import Source, StorageState
+from advisor.control.timetable import DAY, CycleSpan, DemandPeriod, TariffCalendar
 
 _OTHER_SEASON = 0.75
 """The peak of a season not yet seen is taken to be at least this share of the recent one."""
@@ -40,10 +40,10 @@ class FloorFinder:
     def __init__(
         self,
         kw: Floats,
-        timetable: Timetable,
-        tanks: Sequence[Tank],
+        timetable: TariffCalendar,
+        tanks: Sequence[StorageState],
         relief: Sequence[Source],
-        pacer: Pacer,
+        pacer: BudgetAllocator,
         tuning: Tuning,
     ) -> None:
         self._kw, self._timetable, self._tanks, self._relief, self._tuning = kw, timetable, tanks, relief, tuning
@@ -53,7 +53,7 @@ class FloorFinder:
         self._store_kw = sum((tank.limit.series for tank in tanks), np.zeros(len(kw)))
 
     def floors_kw(
-        self, now: int, stretch: Stretch, prices: Prices, peaks: Peaks
+        self, now: int, stretch: CycleSpan, prices: Prices, peaks: PeaksSoFar
     ) -> tuple[list[float], list[list[float]]]:
         """For each watch, the floor for the stores; and for each relief, its own floors."""
         watches = self._timetable.watches
@@ -81,7 +81,7 @@ class FloorFinder:
                 its_floors[place] = max(kw, outranked_kw)
         return floors, relief_floors
 
-    def _rest(self, watch: Watch, now: int, stretch: Stretch, prices: Prices) -> _Rest | None:
+    def _rest(self, watch: DemandPeriod, now: int, stretch: CycleSpan, prices: Prices) -> _Rest | None:
         timetable = self._timetable
         inside = now + np.flatnonzero(watch.holds[now : stretch.end])
         if not len(inside):
@@ -125,7 +125,7 @@ class FloorFinder:
 
     def _paying_kw(self, now: int, source: Source, kw: Floats, rest: _Rest, dollars_per_kw: float) -> float:
         """The level under which, going by recent days, a source would run for more than it earns or is allowed."""
-        dollars_per_kwh = source.dollars_per_kwh - (0.0 if isinstance(source, Tank) else rest.dollars_per_kwh)
+        dollars_per_kwh = source.dollars_per_kwh - (0.0 if isinstance(source, StorageState) else rest.dollars_per_kwh)
         hours, kwh = dollars_per_kw / dollars_per_kwh if dollars_per_kwh > 0 else inf, inf
         for allowance in source.allowances:
             if allowance.counts_hours:
@@ -140,7 +140,7 @@ class FloorFinder:
         by_energy_kw = (highest_first.cumsum() - kwh * scale) / np.arange(1, len(highest_first) + 1)
         return max(by_hours_kw, float(by_energy_kw.max()))
 
-    def _recharge_floor_kw(self, now: int, place: int, past: Ints, stretch: Stretch, prices: Prices) -> float:
+    def _recharge_floor_kw(self, now: int, place: int, past: Ints, stretch: CycleSpan, prices: Prices) -> float:
         """The cap that leaves room to fill the stores in the cheap hours, if what they then earn pays for it."""
         timetable, tank = self._timetable, max(self._tanks, key=lambda tank: tank.store.capacity_kwh)
         store = tank.store

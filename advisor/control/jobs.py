@@ -4,10 +4,10 @@ from bisect import bisect_left
 
 import numpy as np
 
-from advisor.assets.devices import HALF_HOUR_H, Job
+from advisor.assets.devices import HALF_HOUR_H, UninterruptibleLoad
 from advisor.common.arrays import Floats, Ints
-from advisor.control.placing import LAYERS, WORTH_MOVING, Surveyor
-from advisor.control.record import Placed, Record
+from advisor.control.placing import LAYERS, WORTH_MOVING, PlacementCosts
+from advisor.control.record import Placed, ShortfallRecord
 from advisor.control.sources import TINY
 from advisor.control.timetable import DAY
 
@@ -16,7 +16,7 @@ _LEAST_HISTORY = 14 * DAY
 """With less, too little is known of the peaks to move a whole season for their sake."""
 
 
-def place_job(job: Job, shown_kw: Floats, surveyor: Surveyor) -> Placed:
+def place_job(job: UninterruptibleLoad, shown_kw: Floats, surveyor: PlacementCosts) -> Placed:
     """That a day has a batch is known when the batch would have started, and no sooner."""
     decisions = job.choices if job.stated_choices is None else job.stated_choices
     runs = [(place, run) for place, starts in enumerate(decisions) for run in range(starts.shape[1])]
@@ -34,12 +34,12 @@ def place_job(job: Job, shown_kw: Floats, surveyor: Surveyor) -> Placed:
 class _Placer:
     """A day's `starts` are those that the calendar allows, the stated one first."""
 
-    def __init__(self, job: Job, shown_kw: Floats, surveyor: Surveyor, days: int) -> None:
-        self.placed = Placed(job.usual_kw.copy(), np.zeros(len(shown_kw)), [])
+    def __init__(self, job: UninterruptibleLoad, shown_kw: Floats, surveyor: PlacementCosts, days: int) -> None:
+        self.placed = Placed(job.baseline_kw.copy(), np.zeros(len(shown_kw)), [])
         self._job, self._surveyor = job, surveyor
         self._asked = {int(starts[0]): starts for table in job.choices for starts in table.T}
         self._asked_at = sorted(self._asked)
-        self._record = Record(shown_kw, days)
+        self._record = ShortfallRecord(shown_kw, days)
         self._ever_skipped = self._ever_late = False
 
     def fixed_option(self, starts: Ints) -> int:

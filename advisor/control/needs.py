@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from advisor.assets.devices import Need
+from advisor.assets.devices import ShiftableLoad
 from advisor.common.arrays import Floats, Ints
-from advisor.control.placing import LAYERS, WORTH_MOVING, Ground, Surveyor
-from advisor.control.record import Placed, Record, after
+from advisor.control.placing import LAYERS, WORTH_MOVING, Ground, PlacementCosts
+from advisor.control.record import Placed, ShortfallRecord, after
 
 _REPLAN_AFTER = 4
 """Half hours."""
@@ -32,33 +32,33 @@ class _Order:
     """And what can surely be caught up after it."""
 
 
-def place_need(need: Need, shown_kw: Floats, surveyor: Surveyor) -> Placed:
+def place_need(need: ShiftableLoad, shown_kw: Floats, surveyor: PlacementCosts) -> Placed:
     """`shown_kw` is the part of the meter that this load could be."""
-    placed = Placed(need.usual_kw.copy(), np.zeros(len(shown_kw)), [])
+    placed = Placed(need.baseline_kw.copy(), np.zeros(len(shown_kw)), [])
     windows = [slice(int(places[0]), int(places[-1]) + 1) for places in _half_hours_by_window(need.window_of)]
-    record = Record(shown_kw, len(windows))
+    record = ShortfallRecord(shown_kw, len(windows))
     habits: dict[int, _Habit] = {}
     for window in windows:
         # The usual hours and the open ones may lie apart; in between, the load stays as it is.
         inside = need.window_of[window] == need.window_of[window.start]
-        usual_kw, limit_kw = need.usual_kw[window] * inside, need.limit_kw[window] * inside
-        stated_kw = usual_kw if need.stated_kw is None else need.stated_kw[window] * inside
+        baseline_kw, limit_kw = need.baseline_kw[window] * inside, need.limit_kw[window] * inside
+        stated_kw = baseline_kw if need.stated_kw is None else need.stated_kw[window] * inside
         if need.stated_kw is not None and (stated_kw >= limit_kw).all():
-            habit = habits.setdefault(len(usual_kw), _Habit(len(usual_kw)))
+            habit = habits.setdefault(len(baseline_kw), _Habit(len(baseline_kw)))
             order = habit.order()
-            habit.add(usual_kw, limit_kw)
+            habit.add(baseline_kw, limit_kw)
         else:
             expected_kw, sure = stated_kw, after(stated_kw)
             if need.stated_kw is not None:
                 expected_kw, doubt = record.expected_kw(window.start, stated_kw), record.doubt(window.start, stated_kw)
                 # Where days have fallen short before, one may yet fall shorter.
                 sure = np.maximum(sure - doubt, 0.0) * np.where(doubt > _ROUNDING, _HABIT_MARGIN**2, 1.0)
-                record.add(window.start, stated_kw - usual_kw)
+                record.add(window.start, stated_kw - baseline_kw)
             open_kw = np.maximum(limit_kw, stated_kw)
             order = _Order(expected_kw, open_kw, sure, after(open_kw - stated_kw))
-        owed = _run_window(need, window, usual_kw, limit_kw, order, surveyor, placed.flow_kw) if order else 0.0
+        owed = _run_window(need, window, baseline_kw, limit_kw, order, surveyor, placed.flow_kw) if order else 0.0
         if owed < -_ROUNDING:
-            early_kw = np.maximum(placed.flow_kw[window] - usual_kw, 0.0) * inside
+            early_kw = np.maximum(placed.flow_kw[window] - baseline_kw, 0.0) * inside
             placed.in_vain_kw[window] += early_kw * -owed / early_kw.sum()
         elif owed > _ROUNDING:
             placed.unfinished.append(window.stop - 1)
@@ -90,21 +90,32 @@ class _Habit:
             expected_kw, np.maximum(self._open_kw, expected_kw), self._least * _HABIT_MARGIN, spare * _HABIT_MARGIN**2
         )
 
-    def add(self, usual_kw: Floats, limit_kw: Floats) -> None:
-        self._lately_kw = [*self._lately_kw[-4:], usual_kw]
-        self._highest_kw, self._open_kw = np.maximum(self._highest_kw, usual_kw), np.minimum(self._open_kw, limit_kw)
-        self._least, self._most = np.minimum(self._least, after(usual_kw)), np.maximum(self._most, after(usual_kw))
+    def add(self, baseline_kw: Floats, limit_kw: Floats) -> None:
+        self._lately_kw = [*self._lately_kw[-4:], baseline_kw]
+        self._highest_kw, self._open_kw = np.maximum(self._highest_kw, baseline_kw), np.minimum(self._open_kw, limit_kw)
+        self._least, self._most = (
+            np.minimum(self._least, after(baseline_kw)),
+            np.maximum(self._most, after(baseline_kw)),
+        )
 
 
 def _run_window(
-    need: Need, window: slice, usual_kw: Floats, limit_kw: Floats, order: _Order, surveyor: Surveyor, flow_kw: Floats
+    need: ShiftableLoad,
+    window: slice,
+    baseline_kw: Floats,
+    limit_kw: Floats,
+    order: _Order,
+    surveyor: PlacementCosts,
+    flow_kw: Floats,
 ) -> float:
     """Fill in one window's flow, and return what is still owed at its end."""
     worth = 1 + need.moving_penalty
     expected, sure, spare = order.expected_kw.tolist(), order.sure.tolist(), order.spare.tolist()
     trusted = (order.sure > after(order.expected_kw) / 2).tolist()
     owed, planned_at, stale, was_trusted = 0.0, 0, True, False
-    readings = (kw.tolist() for kw in (usual_kw, surveyor.rest_kw[window], limit_kw, surveyor.ceiling_kw[window]))
+    readings = (
+        kw.tolist() for kw in (baseline_kw, surveyor.rest_kw[window], limit_kw, surveyor.import_limit_kw[window])
+    )
     for step, (usual, rest, limit, ceiling) in enumerate(zip(*readings, strict=True)):
         now = window.start + step
         if not step or (trusted[step] and not was_trusted) or (stale and step - planned_at >= _REPLAN_AFTER):
@@ -125,20 +136,20 @@ def _run_window(
     return owed
 
 
-def _flow_for(repaid: float, usual_kw: float, worth: float) -> float:
+def _flow_for(repaid: float, baseline_kw: float, worth: float) -> float:
     """The flow that lowers what is owed by this much."""
-    return usual_kw + (repaid if repaid > 0 else repaid / worth)
+    return baseline_kw + (repaid if repaid > 0 else repaid / worth)
 
 
-def _cheapest_kw(ground: Ground, usual_kw: Floats, limit_kw: Floats, owed: float, worth: float) -> Floats:
+def _cheapest_kw(ground: Ground, baseline_kw: Floats, limit_kw: Floats, owed: float, worth: float) -> Floats:
     """Fill thin layers of load, the cheapest first. A kW that stays in its usual place does the work of `worth`."""
     # A limit far above the load would make the layers too thick to level it.
-    extra_kw = np.clip(limit_kw - usual_kw, 0.0, max(2 * usual_kw.max(), (owed + usual_kw.sum() * worth) / 4))
-    staying = ground.dollars(usual_kw[:, None] * LAYERS) / worth - WORTH_MOVING
-    moved = ground.dollars(usual_kw[:, None] + extra_kw[:, None] * LAYERS)
+    extra_kw = np.clip(limit_kw - baseline_kw, 0.0, max(2 * baseline_kw.max(), (owed + baseline_kw.sum() * worth) / 4))
+    staying = ground.dollars(baseline_kw[:, None] * LAYERS) / worth - WORTH_MOVING
+    moved = ground.dollars(baseline_kw[:, None] + extra_kw[:, None] * LAYERS)
     order = np.concatenate((staying, moved), axis=1).argsort(axis=None, kind="stable")
-    layers_kw = np.repeat(np.stack((usual_kw, extra_kw), axis=1) / len(LAYERS), len(LAYERS), axis=1).ravel()[order]
+    layers_kw = np.repeat(np.stack((baseline_kw, extra_kw), axis=1) / len(LAYERS), len(LAYERS), axis=1).ravel()[order]
     worths = np.where(order // len(LAYERS) % 2, 1.0, worth)
     work = layers_kw * worths
-    done = np.clip(owed + usual_kw.sum() * worth - (work.cumsum() - work), 0.0, work)
-    return np.bincount(order // (2 * len(LAYERS)), done / worths, len(usual_kw)).astype(np.float64)
+    done = np.clip(owed + baseline_kw.sum() * worth - (work.cumsum() - work), 0.0, work)
+    return np.bincount(order // (2 * len(LAYERS)), done / worths, len(baseline_kw)).astype(np.float64)

@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from advisor.common.arrays import Floats, Ints
 from advisor.control.settings import Tuning
-from advisor.control.timetable import DAY, Timetable
+from advisor.control.timetable import DAY, TariffCalendar
 
 _COMPARED = 32
 """Half hours, the present one included."""
@@ -19,7 +19,7 @@ _EVENING = 35
 
 
 @dataclass(frozen=True, eq=False)
-class Outlook:
+class ForecastEnsemble:
     """A row for each similar day, and a column for each half hour from now."""
 
     kw: Floats
@@ -30,7 +30,7 @@ class Outlook:
 class Forecaster:
     """Reads `kw` no later than the half hour that it is asked about."""
 
-    def __init__(self, kw: Floats, timetable: Timetable, tuning: Tuning, power_kw: Floats | None = None) -> None:
+    def __init__(self, kw: Floats, timetable: TariffCalendar, tuning: Tuning, power_kw: Floats | None = None) -> None:
         """`power_kw` is what the equipment could take off. Without it, no departure is put down to noise."""
         self._kw, self._timetable, self._tuning = kw, timetable, tuning
         self._noisy_kw = None if power_kw is None else tuning.jitter_share * np.maximum.accumulate(power_kw)
@@ -43,15 +43,15 @@ class Forecaster:
         self._jitter = _weights(ago[2:], tuning.jitter_memory)
         self._fading = 0.5 ** (self._ahead / np.array([[tuning.drift_half_life], [tuning.blip_half_life]]))
         self._day = -1
-        self._latest: tuple[int, int, Outlook] | None = None
+        self._latest: tuple[int, int, ForecastEnsemble] | None = None
 
-    def outlook(self, now: int, length: int) -> Outlook:
+    def outlook(self, now: int, length: int) -> ForecastEnsemble:
         """The next `length` half hours, a day at most. Column 0 is the present load."""
         if self._latest is None or self._latest[:2] != (now, length):
             self._latest = now, length, self._look(now, length)
         return self._latest[2]
 
-    def widened(self, now: int, outlook: Outlook) -> Outlook:
+    def widened(self, now: int, outlook: ForecastEnsemble) -> ForecastEnsemble:
         """With the latest days of today's kind added, alike or not, and lowered to the present spell's peak."""
         then = now - self._latest_lags
         then = then[then >= 0]
@@ -59,9 +59,9 @@ class Forecaster:
         source[:, 0] = now
         lower_kw = np.minimum(self._kw[max(now - _SPELL, 0) : now + 1].max() - self._lately[then].max(axis=1), 0.0)
         kw = self._kw[source] + lower_kw[:, None]
-        return Outlook(np.concatenate((outlook.kw, kw)), np.concatenate((outlook.source, source)))
+        return ForecastEnsemble(np.concatenate((outlook.kw, kw)), np.concatenate((outlook.source, source)))
 
-    def _look(self, now: int, length: int) -> Outlook:
+    def _look(self, now: int, length: int) -> ForecastEnsemble:
         if self._timetable.day_of[now] != self._day:
             self._open_day(int(self._timetable.day_of[now]))
         then, handicap = now - self._lags, self._handicap
@@ -82,7 +82,7 @@ class Forecaster:
         np.minimum(kw, max(self._top_kw, self._kw[now], 0.0) * self._tuning.record_factor, out=kw)
         kw[:, 0] = self._kw[now]
         source[:, 0] = now
-        return Outlook(kw, source)
+        return ForecastEnsemble(kw, source)
 
     def _lasting_share(self, now: int, departure: Floats) -> Floats | float:
         """How much of the departure from each day is a change of level.
@@ -96,13 +96,13 @@ class Forecaster:
         share: Floats = 1 / (1 + (jitter_kw / self._noisy_kw[now]) ** 2)
         return share
 
-    def _typical_day(self, now: int, length: int) -> Outlook:
+    def _typical_day(self, now: int, length: int) -> ForecastEnsemble:
         """With no past day to go by: the load lasts until evening, and falls back."""
         time = self._timetable.half_hour_of_day[now]
         ahead = self._ahead[:length]
         kw = np.full(length, self._kw[now])
         kw[ahead > max(_EVENING - time, 3)] = self._kw[: now + 1].min()
-        return Outlook(kw[None, :], np.full((1, length), now))
+        return ForecastEnsemble(kw[None, :], np.full((1, length), now))
 
     def _open_day(self, day: int) -> None:
         timetable, tuning = self._timetable, self._tuning

@@ -4,9 +4,9 @@ import numpy as np
 
 from advisor.assets.devices import HALF_HOUR_H
 from advisor.common.arrays import Floats
-from advisor.control.prices import PriceBook
-from advisor.control.sources import Allowance, Source, Tank
-from advisor.control.timetable import Stretch, Timetable
+from advisor.control.prices import MarginalPrices
+from advisor.control.sources import BudgetRemaining, Source, StorageState
+from advisor.control.timetable import CycleSpan, TariffCalendar
 
 _DEARER = 1.02
 _FIRM_SHARE = 0.6
@@ -15,17 +15,17 @@ _KEPT_FOR_PEAKS = 0.8
 """Of what the rest of a cycle is allotted: this much is not spent on price differences."""
 
 
-class Pacer:
+class BudgetAllocator:
     """Looks ahead only at the calendar and the tariff's prices."""
 
-    def __init__(self, timetable: Timetable, book: PriceBook) -> None:
+    def __init__(self, timetable: TariffCalendar, book: MarginalPrices) -> None:
         self._timetable, self._book = timetable, book
         self._dearer: dict[tuple[float, bool], Floats] = {}
-        self._kept: dict[Allowance, float] = {}
-        self._allotted: dict[Allowance, float] = {}
+        self._kept: dict[BudgetRemaining, float] = {}
+        self._allotted: dict[BudgetRemaining, float] = {}
         self._stretch = timetable.stretches[0]
 
-    def open(self, stretch: Stretch, sources: list[Source], firm: bool) -> None:
+    def open(self, stretch: CycleSpan, sources: list[Source], firm: bool) -> None:
         """Share what is left among the cycles to come, by what a kW costs in each.
 
         Relief follows its share through its floors. A store may be drawn under them, so its share can be made `firm`.
@@ -37,18 +37,18 @@ class Pacer:
             share = weights[0] / sum(weights) if sum(weights) else 1 / len(weights)
             allowance.held_back = 0.0
             left = allowance.left(stretch.first)
-            allowance.held_back = _FIRM_SHARE * left * (1 - share) if firm and isinstance(source, Tank) else 0.0
+            allowance.held_back = _FIRM_SHARE * left * (1 - share) if firm and isinstance(source, StorageState) else 0.0
             self._allotted[allowance] = left * share
             self._kept[allowance] = left * (1 - share) - allowance.held_back
 
-    def for_peaks(self, now: int, allowance: Allowance) -> float:
+    def for_peaks(self, now: int, allowance: BudgetRemaining) -> float:
         """What the rest of this cycle should plan on, in hours or kWh."""
         return max(allowance.left(now) - self._kept[allowance], 0.0) if allowance.is_long else np.inf
 
     def may_trade(self, now: int, source: Source, guarding: bool) -> bool:
         """Whether enough would be left for all dearer hours, and for peaks."""
         for allowance in (each for each in source.allowances if each.is_long):
-            if isinstance(source, Tank):
+            if isinstance(source, StorageState):
                 wanted = self._dearer_after(now, True) * source.store.capacity_kwh * source.store.discharge_efficiency
             else:
                 each = HALF_HOUR_H * (1.0 if allowance.counts_hours else source.limit.now[now])

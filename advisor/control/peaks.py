@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from math import inf
 
 from advisor.common.arrays import Floats
-from advisor.control.timetable import Stretch, Timetable
+from advisor.control.timetable import CycleSpan, TariffCalendar
 from advisor.tariff.contract import Contract
 from advisor.tariff.schema import Demand, Tariff
 
@@ -36,8 +36,8 @@ def tail_months(demand: Demand, tariff: Tariff, month: int) -> float:
     return kept_share(demand, tariff, month) * demand.ratchet.months_back if demand.ratchet else 0.0
 
 
-class Peaks:
-    def __init__(self, contract: Contract, timetable: Timetable) -> None:
+class PeaksSoFar:
+    def __init__(self, contract: Contract, timetable: TariffCalendar) -> None:
         self._contract, self._watches = contract, timetable.watches
         self._months = [stretch.month for stretch in timetable.stretches]
         self._by_cycle: dict[int, list[float]] = {}
@@ -47,7 +47,7 @@ class Peaks:
         self.billed_kw: list[float] = []
         """For each watch, the open cycle's peak so far. Its owner raises it."""
 
-    def open(self, stretch: Stretch) -> None:
+    def open(self, stretch: CycleSpan) -> None:
         """Start a cycle, or take it up again."""
         tariff, self._month = self._contract.tariff, stretch.month
         self._ratchet_kw = {

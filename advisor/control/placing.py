@@ -8,10 +8,10 @@ import numpy as np
 from advisor.assets.devices import HALF_HOUR_H
 from advisor.common.arrays import Floats, Ints
 from advisor.control.outlook import Forecaster
-from advisor.control.peaks import Peaks
-from advisor.control.prices import PriceBook
+from advisor.control.peaks import PeaksSoFar
+from advisor.control.prices import MarginalPrices
 from advisor.control.settings import Tuning
-from advisor.control.timetable import DAY, Timetable
+from advisor.control.timetable import DAY, TariffCalendar
 from advisor.tariff.contract import Contract
 
 LAYERS = (np.arange(8) + 0.5) / 8
@@ -36,7 +36,7 @@ class Ground:
     """For each priced watch: dollars per kW in each half hour, the level where the risk starts, and its width."""
     free_kw: Floats
     """The level up to which no peak can rise."""
-    ceiling_kw: Floats
+    import_limit_kw: Floats
 
     def dollars(self, added_kw: Floats) -> Floats:
         """The price of one more kW for half an hour, on top of `added_kw`, which has a row for each half hour."""
@@ -46,30 +46,30 @@ class Ground:
             # The chance of setting the peak grows up to the expected one; past it, a little more fills valleys first.
             over = np.maximum(level_kw - from_kw, 0.0) / width_kw
             dollars += per_kw[:, None] / _PEAK_HALF_HOURS * (np.minimum(over, 1.0) ** 2 + 0.05 * over)
-        if self.ceiling_kw.min() < inf:
-            dollars += _OVER_CEILING_DOLLARS * np.maximum(level_kw / self.ceiling_kw[:, None] - 0.97, 0.0)
+        if self.import_limit_kw.min() < inf:
+            dollars += _OVER_CEILING_DOLLARS * np.maximum(level_kw / self.import_limit_kw[:, None] - 0.97, 0.0)
         return dollars
 
 
-class Surveyor:
+class PlacementCosts:
     """Follows the meter as one scheduled load is placed on it, window by window."""
 
     def __init__(
         self,
         rest_kw: Floats,
         store_kw: Floats,
-        ceiling_kw: Floats | None,
+        import_limit_kw: Floats | None,
         contract: Contract,
-        timetable: Timetable,
-        book: PriceBook,
+        timetable: TariffCalendar,
+        book: MarginalPrices,
         tuning: Tuning,
     ) -> None:
         """`rest_kw` is the meter without this load, and `store_kw` what the stores could then take off it."""
         self.rest_kw = rest_kw
-        self.ceiling_kw = np.full(len(rest_kw), inf) if ceiling_kw is None else ceiling_kw
+        self.import_limit_kw = np.full(len(rest_kw), inf) if import_limit_kw is None else import_limit_kw
         self._store_kw, self._timetable, self._book, self._tuning = store_kw, timetable, book, tuning
         self._forecaster = Forecaster(rest_kw, timetable, tuning)
-        self._peaks = Peaks(contract, timetable)
+        self._peaks = PeaksSoFar(contract, timetable)
         self._stretches = iter(timetable.stretches)
         self._recorded = self._stretch_end = 0
 
@@ -80,7 +80,7 @@ class Surveyor:
         outlook, columns = self._forecaster.outlook(now, DAY), np.arange(first - now, first - now + length) % DAY
         days_kw = np.sort(outlook.kw, axis=0)[:, columns]
         kw, spread_kw = days_kw[len(days_kw) * 3 // 4], days_kw[-1] - days_kw[len(days_kw) // 2]
-        ceiling_kw = self.ceiling_kw[outlook.source].min(axis=0)[columns]
+        import_limit_kw = self.import_limit_kw[outlook.source].min(axis=0)[columns]
         recent = slice(max(now - self._tuning.recent_days * DAY // 2, 0), now + 1)
         peaks: list[tuple[Floats, float, float]] = []
         free_kw = np.full(length, inf)
@@ -95,7 +95,7 @@ class Surveyor:
             width_kw += float(self._store_kw[now]) / 2
             peaks.append((np.where(holds[ahead], prices.dollars_per_kw[place], 0.0), peak_kw - width_kw, width_kw))
             free_kw[holds[ahead]] = np.minimum(free_kw[holds[ahead]], max(billed_kw, sunk_kw))
-        return Ground(kw, prices.dollars_per_kwh[timetable.slot_of[ahead]], peaks, free_kw, ceiling_kw)
+        return Ground(kw, prices.dollars_per_kwh[timetable.slot_of[ahead]], peaks, free_kw, import_limit_kw)
 
     def prices_differ(self, now: int, half_hours: Ints) -> bool:
         return bool(np.ptp(self._book.at(now).dollars_per_kwh[self._timetable.slot_of[half_hours]]) > 0)

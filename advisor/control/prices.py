@@ -14,10 +14,10 @@ import numpy as np
 from advisor.assets.devices import HALF_HOUR_H
 from advisor.billing.demands import BilledKw
 from advisor.billing.lines import CyclePricer
-from advisor.billing.usage import Peak, Usage
+from advisor.billing.usage import Determinants, Peak
 from advisor.common.arrays import Floats
-from advisor.control.peaks import Peaks, own_share, stated_floor_kw, tail_months
-from advisor.control.timetable import DAY, Stretch, Timetable
+from advisor.control.peaks import PeaksSoFar, own_share, stated_floor_kw, tail_months
+from advisor.control.timetable import DAY, CycleSpan, TariffCalendar
 from advisor.tariff.contract import Contract
 from advisor.tariff.cycles import Cycle
 from advisor.tariff.periods import Slot
@@ -64,22 +64,22 @@ class MonthPricer:
         for demand in self._contract.tariff.demands:
             less_kw = demands[demand.minus].kw if demand.minus else 0
             demands[demand.name] = BilledKw(max(_decimal(gross_kw[demand.name]) - less_kw, Decimal(0)), "")
-        usage = Usage(self._cycle, kwh, dict.fromkeys(kwh, Peak(Decimal(0))))
+        usage = Determinants(self._cycle, kwh, dict.fromkeys(kwh, Peak(Decimal(0))))
         pricer = CyclePricer(self._contract, usage, demands)
         rate, *minimums = (sum(line.unrounded for line in pricer.lines(branch)) for branch in self._contract.branches)
         return float(max(rate, min(minimums, default=0)))
 
 
-class PriceBook:
+class MarginalPrices:
     """Prices for each day, renewed weekly from the readings before it. All of a site's equipment shares them."""
 
-    def __init__(self, kw: Floats, reach_kw: Floats, contract: Contract, timetable: Timetable) -> None:
+    def __init__(self, kw: Floats, reach_kw: Floats, contract: Contract, timetable: TariffCalendar) -> None:
         """`reach_kw` is how far the equipment could lower each half hour."""
         self._kw, self._reach_kw, self._contract, self._timetable = kw, reach_kw, contract, timetable
         self._by_day: dict[int, Prices] = {}
         self._fullest_kw = 0.0
         """The highest mean load expected of any cycle so far."""
-        peaks = Peaks(contract, timetable)
+        peaks = PeaksSoFar(contract, timetable)
         for stretch in timetable.stretches:
             peaks.open(stretch)
             for count, (first, end) in enumerate(timetable.days_in(stretch)):
@@ -94,7 +94,7 @@ class PriceBook:
 
     @cached_property
     def listed(self) -> Listed:
-        timetable, peaks = self._timetable, Peaks(self._contract, self._timetable)
+        timetable, peaks = self._timetable, PeaksSoFar(self._contract, self._timetable)
         per_kwh, per_kw = np.zeros(timetable.length), []
         for stretch in timetable.stretches:
             peaks.open(stretch)
@@ -107,7 +107,7 @@ class PriceBook:
             per_kw.append(sum(counted) * (stretch.end - stretch.first) / len(month_kw))
         return Listed(per_kwh, per_kw)
 
-    def _price(self, now: int, stretch: Stretch, peaks: Peaks) -> Prices:
+    def _price(self, now: int, stretch: CycleSpan, peaks: PeaksSoFar) -> Prices:
         timetable, recent = self._timetable, slice(max(now - _RECENT_DAYS * DAY, 0), now + 1)
         expected_kw = self._expected_kw(now, recent)
         in_cycle = np.flatnonzero(timetable.cycles.cycle_of == stretch.cycle)
@@ -120,7 +120,7 @@ class PriceBook:
         return self._price_month(stretch, peaks, month_kw, top_kw, depth_kw, self._fullest_kw)
 
     def _price_month(
-        self, stretch: Stretch, peaks: Peaks, month_kw: Floats, top_kw: float, depth_kw: float, fullest_kw: float
+        self, stretch: CycleSpan, peaks: PeaksSoFar, month_kw: Floats, top_kw: float, depth_kw: float, fullest_kw: float
     ) -> Prices:
         """For a cycle with this load, which peaks at `top_kw` and might be shaved by `depth_kw`."""
         timetable = self._timetable

@@ -7,15 +7,15 @@ import numpy as np
 
 from advisor.assets.devices import HALF_HOUR_H
 from advisor.common.arrays import Floats
-from advisor.control.caps import CapFinder, Pool
+from advisor.control.caps import AvailableCapacity, CapFinder
 from advisor.control.floors import FloorFinder
 from advisor.control.outlook import Forecaster, quantile
-from advisor.control.pacing import Pacer
-from advisor.control.peaks import Peaks
-from advisor.control.prices import PriceBook, Prices
+from advisor.control.pacing import BudgetAllocator
+from advisor.control.peaks import PeaksSoFar
+from advisor.control.prices import MarginalPrices, Prices
 from advisor.control.settings import Tuning
-from advisor.control.sources import TINY, Source, Tank
-from advisor.control.timetable import DAY, Stretch, Timetable
+from advisor.control.sources import TINY, Source, StorageState
+from advisor.control.timetable import DAY, CycleSpan, TariffCalendar
 from advisor.control.trading import Levels, trading_levels
 from advisor.tariff.contract import Contract
 
@@ -29,25 +29,25 @@ class Controller:
     def __init__(
         self,
         kw: Floats,
-        ceiling_kw: Floats | None,
-        tanks: Sequence[Tank],
+        import_limit_kw: Floats | None,
+        tanks: Sequence[StorageState],
         relief: Sequence[Source],
         contract: Contract,
-        timetable: Timetable,
-        book: PriceBook,
+        timetable: TariffCalendar,
+        book: MarginalPrices,
         tuning: Tuning,
     ) -> None:
         self._kw: list[float] = kw.tolist()
-        self._ceiling_kw: list[float] = [inf] * len(kw) if ceiling_kw is None else ceiling_kw.tolist()
+        self._ceiling_kw: list[float] = [inf] * len(kw) if import_limit_kw is None else import_limit_kw.tolist()
         # What leaks is used first, then what costs least.
         self._tanks = sorted(tanks, key=lambda tank: (not tank.leaks, tank.dollars_per_kwh))
         self._relief = sorted(relief, key=lambda source: source.dollars_per_kwh)
         self._timetable, self._tuning = timetable, tuning
         power_kw = sum((source.limit.series for source in (*tanks, *relief)), np.zeros(len(kw)))
         self._forecaster = Forecaster(kw, timetable, tuning, power_kw)
-        self._peaks = Peaks(contract, timetable)
-        self._caps = CapFinder(timetable, ceiling_kw)
-        self._book, self._pacer = book, Pacer(timetable, book)
+        self._peaks = PeaksSoFar(contract, timetable)
+        self._caps = CapFinder(timetable, import_limit_kw)
+        self._book, self._pacer = book, BudgetAllocator(timetable, book)
         self._floors = FloorFinder(kw, timetable, self._tanks, self._relief, self._pacer, tuning)
         self._calm_until = 0
         self._ratchets = any(demand.ratchet for demand in contract.tariff.demands)
@@ -70,7 +70,7 @@ class Controller:
                 for now in range(first, end):
                     self._step(now)
 
-    def _open_day(self, first: int, end: int, stretch: Stretch, prices: Prices) -> None:
+    def _open_day(self, first: int, end: int, stretch: CycleSpan, prices: Prices) -> None:
         peaks = self._peaks
         expected_kw, self._relief_floors_kw = self._floors.floors_kw(first, stretch, prices, peaks)
         self._floors_kw = list(map(max, expected_kw, peaks.free_kw(prices.free_kw), peaks.billed_kw))
@@ -84,7 +84,7 @@ class Controller:
         self._dollars_per_kwh: list[float] = ahead.tolist()
         self._levels = [self._levels_of(tank, first, end, ahead) for tank in self._tanks]
 
-    def _levels_of(self, tank: Tank, first: int, end: int, prices: Floats) -> Levels:
+    def _levels_of(self, tank: StorageState, first: int, end: int, prices: Floats) -> Levels:
         if prices.min() == prices.max() and min(self._kw[max(first - 7 * DAY, 0) : first + 1]) >= 0:
             full_kwh = tank.store.capacity_kwh
             return Levels(
@@ -122,7 +122,7 @@ class Controller:
         if self._held is not None and not relief:
             return self._held
         outlook = self._forecaster.outlook(now, self._tuning.horizon)
-        pool = Pool(now, outlook, self._tanks, relief)
+        pool = AvailableCapacity(now, outlook, self._tanks, relief)
         held = self._caps.holdable_kw(now, outlook, pool, self._floors_kw, self._dollars_per_kw)
         if not relief:
             self._held = held
@@ -215,7 +215,7 @@ class Controller:
                 meter_kw -= _raise_to(giving_kw, relief, relief.most_kw(now), meter_kw)
         return meter_kw
 
-    def _coming_period_kwh(self, now: int, tank: Tank) -> float:
+    def _coming_period_kwh(self, now: int, tank: StorageState) -> float:
         """What a demand period that is about to open could take. A quiet morning is no proof that it will not."""
         watches = zip(self._timetable.watches, self._dollars_per_kw, strict=True)
         coming = [watch.holds for watch, price in watches if price and not watch.holds[now]]
@@ -232,7 +232,7 @@ class Controller:
         dearest = self._dollars_per_kwh[now - self._first] >= max(self._dollars_per_kwh)
         return dearest and self._pacer.may_trade(now, relief, self._guarding)
 
-    def _reserve_kwh(self, now: int, tank: Tank) -> float:
+    def _reserve_kwh(self, now: int, tank: StorageState) -> float:
         """The level that this store needs, beside the others, to hold the caps in the coming hours."""
         if now < self._calm_until:
             return 0.0
@@ -241,7 +241,9 @@ class Controller:
             self._calm_until = now + _CALM_HALF_HOURS
         if not tank.leaks:
             outlook = self._forecaster.widened(now, outlook)
-        reserve_kwh = self._caps.reserve_kwh(now, outlook, Pool(now, outlook, self._tanks), self._floors_kw)
+        reserve_kwh = self._caps.reserve_kwh(
+            now, outlook, AvailableCapacity(now, outlook, self._tanks), self._floors_kw
+        )
         others_kwh = sum(other.deliverable_kwh(now) for other in self._tanks if other is not tank)
         return (reserve_kwh - others_kwh) / tank.store.discharge_efficiency
 

@@ -26,7 +26,7 @@ class Placed:
     """The last half hour of each window that asked for so much, so late, that the work put off did not fit."""
 
 
-class Record:
+class ShortfallRecord:
     """How far earlier windows fell short of what is stated, and what the meter showed in them."""
 
     def __init__(self, shown_kw: Floats, windows: int) -> None:

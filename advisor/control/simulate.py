@@ -4,17 +4,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from advisor.assets.devices import Device, Job, Need, Relief, Store
+from advisor.assets.devices import Device, ShiftableLoad, Store, Supply, UninterruptibleLoad
 from advisor.assets.plant import Dispatch, Plant
 from advisor.common.arrays import Floats
 from advisor.control.jobs import place_job
 from advisor.control.needs import place_need
-from advisor.control.placing import Surveyor
-from advisor.control.prices import PriceBook
+from advisor.control.placing import PlacementCosts
+from advisor.control.prices import MarginalPrices
 from advisor.control.reactive import Controller
 from advisor.control.settings import TUNING, Tuning
-from advisor.control.sources import Source, Tank
-from advisor.control.timetable import Timetable
+from advisor.control.sources import Source, StorageState
+from advisor.control.timetable import TariffCalendar
 from advisor.tariff.contract import Contract
 from advisor.tariff.cycles import Cycles
 
@@ -37,29 +37,31 @@ def replay(
     """
     bought = bought or plant.idle
     devices = as_bought(plant, bought)
-    timetable = Timetable(plant.unchanged, contract.tariff, cycles)
+    timetable = TariffCalendar(plant.unchanged, contract.tariff, cycles)
     nothing = np.zeros(len(plant.base_kw))
-    sunshine = {place: d.limit_kw for place, d in enumerate(devices) if isinstance(d, Relief) and is_free(d)}
-    flows_kw = {place: d.usual_kw for place, d in enumerate(devices) if isinstance(d, Need | Job)}
-    tanks = {place: Tank(d) for place, d in enumerate(devices) if isinstance(d, Store) and d.capacity_kwh > 0}
-    relief = {p: Source(d, d.limit_kw) for p, d in enumerate(devices) if isinstance(d, Relief) and not is_free(d)}
+    sunshine = {place: d.limit_kw for place, d in enumerate(devices) if isinstance(d, Supply) and is_free(d)}
+    flows_kw = {
+        place: d.baseline_kw for place, d in enumerate(devices) if isinstance(d, ShiftableLoad | UninterruptibleLoad)
+    }
+    tanks = {place: StorageState(d) for place, d in enumerate(devices) if isinstance(d, Store) and d.capacity_kwh > 0}
+    relief = {p: Source(d, d.limit_kw) for p, d in enumerate(devices) if isinstance(d, Supply) and not is_free(d)}
 
     net_kw = plant.base_kw - sum(sunshine.values(), nothing)
     store_kw = sum((source.limit.series for source in (*tanks.values(), *relief.values())), nothing)
-    usual_kw = sum(flows_kw.values(), nothing)
-    book = PriceBook(np.maximum(net_kw + usual_kw, 0.0), store_kw + usual_kw, contract, timetable)
+    baseline_kw = sum(flows_kw.values(), nothing)
+    book = MarginalPrices(np.maximum(net_kw + baseline_kw, 0.0), store_kw + baseline_kw, contract, timetable)
 
     # Jobs have the least freedom, so they are placed first; stores and relief then react to the result.
     in_vain_kw, unfinished = {}, {}
-    for place in sorted(flows_kw, key=lambda place: isinstance(devices[place], Need)):
+    for place in sorted(flows_kw, key=lambda place: isinstance(devices[place], ShiftableLoad)):
         device = devices[place]
         rest_kw = sum((flow_kw for other, flow_kw in flows_kw.items() if other != place), net_kw)
-        surveyor = Surveyor(rest_kw, store_kw, plant.ceiling_kw, contract, timetable, book, tuning)
-        shown_kw = plant.base_kw + device.usual_kw
-        assert isinstance(device, Need | Job)
+        surveyor = PlacementCosts(rest_kw, store_kw, plant.import_limit_kw, contract, timetable, book, tuning)
+        shown_kw = plant.base_kw + device.baseline_kw
+        assert isinstance(device, ShiftableLoad | UninterruptibleLoad)
         placed = (
             place_need(device, shown_kw, surveyor)
-            if isinstance(device, Need)
+            if isinstance(device, ShiftableLoad)
             else place_job(device, shown_kw, surveyor)
         )
         flows_kw[place] = placed.flow_kw
@@ -69,7 +71,9 @@ def replay(
             unfinished[place] = placed.unfinished
     if tanks or relief:
         kw = sum(flows_kw.values(), net_kw)
-        Controller(kw, plant.ceiling_kw, [*tanks.values()], [*relief.values()], contract, timetable, book, tuning).run()
+        Controller(
+            kw, plant.import_limit_kw, [*tanks.values()], [*relief.values()], contract, timetable, book, tuning
+        ).run()
         flows_kw |= {place: np.array(source.flow_kw) for place, source in (tanks | relief).items()}
 
     meter_kw = sum(flows_kw.values(), plant.base_kw)
@@ -80,7 +84,7 @@ def replay(
     return Replay(Dispatch(flows, bought.sizes, bought.capacitor_kvar), in_vain_kw, unfinished)
 
 
-def is_free(relief: Relief) -> bool:
+def is_free(relief: Supply) -> bool:
     """Like sunshine: taken whenever there is load for it."""
     return not relief.dollars_per_kwh and not relief.budgets
 

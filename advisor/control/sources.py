@@ -4,16 +4,16 @@ from math import inf
 
 import numpy as np
 
-from advisor.assets.devices import HALF_HOUR_H, Budget, Relief, Store
+from advisor.assets.devices import HALF_HOUR_H, Budget, Store, Supply
 from advisor.common.arrays import Floats, Ints
-from advisor.control.outlook import Outlook
+from advisor.control.outlook import ForecastEnsemble
 from advisor.control.timetable import DAY
 
 TINY = 1e-7
 """kW or kWh that are only rounding."""
 
 
-class Limit:
+class PowerLimit:
     """A limit in kW. It may follow the cooling load or the meter, so its future is forecast like theirs."""
 
     def __init__(self, kw: Floats) -> None:
@@ -22,11 +22,11 @@ class Limit:
         changes = np.flatnonzero(kw != kw[0])
         self._constant_until = int(changes[0]) if len(changes) else len(kw)
 
-    def ahead(self, now: int, outlook: Outlook) -> Floats | float:
+    def ahead(self, now: int, outlook: ForecastEnsemble) -> Floats | float:
         return self.now[0] if now < self._constant_until else self.series[outlook.source]
 
 
-class Allowance:
+class BudgetRemaining:
     """What is left of one budget in each of its groups."""
 
     def __init__(self, budget: Budget) -> None:
@@ -72,10 +72,10 @@ class Allowance:
 class Source:
     """Something that can take load off the meter."""
 
-    def __init__(self, device: Store | Relief, limit_kw: Floats) -> None:
+    def __init__(self, device: Store | Supply, limit_kw: Floats) -> None:
         self.dollars_per_kwh = device.dollars_per_kwh
-        self.limit = Limit(limit_kw)
-        self.allowances = [Allowance(budget) for budget in device.budgets]
+        self.limit = PowerLimit(limit_kw)
+        self.allowances = [BudgetRemaining(budget) for budget in device.budgets]
         self.flow_kw = [0.0] * len(limit_kw)
 
     def most_kw(self, now: int) -> float:
@@ -98,13 +98,13 @@ class Source:
             allowance.spend(now, kw)
 
 
-class Tank(Source):
+class StorageState(Source):
     """A store. It starts empty, so that it is credited with no energy that it did not buy."""
 
     def __init__(self, store: Store) -> None:
         super().__init__(store, store.discharge_limit_kw)
         self.store = store
-        self.charge_limit = Limit(store.charge_limit_kw)
+        self.charge_limit = PowerLimit(store.charge_limit_kw)
         self.level_kwh = 0.0
         self.leaks = store.keep**DAY < 0.97
         """It loses too much to be kept full in case of need."""

@@ -17,7 +17,7 @@ DAY = 48
 
 
 @dataclass(frozen=True, eq=False)
-class Watch:
+class DemandPeriod:
     """Hours whose highest half hour is billed."""
 
     period: str | None
@@ -29,7 +29,7 @@ class Watch:
 
 
 @dataclass(frozen=True)
-class Stretch:
+class CycleSpan:
     """Half hours `first` to `end` of one billing cycle. A year that starts mid-cycle has two of the same."""
 
     first: int
@@ -38,7 +38,7 @@ class Stretch:
     month: int
 
 
-class Timetable:
+class TariffCalendar:
     """Days, cycles, price periods and watches, by half hour. It reads the load's times and never its readings."""
 
     def __init__(self, load: Load, tariff: Tariff, cycles: Cycles) -> None:
@@ -63,7 +63,7 @@ class Timetable:
         """A calendar series carried two days past the end, by repeating its last day."""
         return np.concatenate((values, np.resize(values[-DAY:], 2 * DAY)))
 
-    def days_in(self, stretch: Stretch) -> Iterator[tuple[int, int]]:
+    def days_in(self, stretch: CycleSpan) -> Iterator[tuple[int, int]]:
         """The first and the end of each day of a stretch."""
         edges = self.day_edges
         return pairwise([stretch.first, *edges[(edges > stretch.first) & (edges < stretch.end)].tolist(), stretch.end])
@@ -75,13 +75,13 @@ class Timetable:
         days = days[self.midnights[days] >= 0]
         return np.minimum(self.midnights[days, None] + np.arange(DAY), now), self.kinds[days]
 
-    def _watches(self, tariff: Tariff) -> list[Watch]:
+    def _watches(self, tariff: Tariff) -> list[DemandPeriod]:
         """One for each period that a demand measures, the narrowest first."""
         periods = list(dict.fromkeys(demand.period for demand in tariff.demands))
         inside = {period: np.array([period is None or period in slot for slot in self.slots]) for period in periods}
         periods.sort(key=lambda period: (period is None, inside[period].sum()))
         return [
-            Watch(
+            DemandPeriod(
                 period,
                 tuple(demand for demand in tariff.demands if demand.period == period),
                 inside[period][self.slot_of],
@@ -90,12 +90,12 @@ class Timetable:
             for place, period in enumerate(periods)
         ]
 
-    def _stretches(self) -> Iterator[Stretch]:
+    def _stretches(self) -> Iterator[CycleSpan]:
         edges = _edges(self.cycles.cycle_of).tolist()
         for first, end in pairwise(edges):
             cycle = int(self.cycles.cycle_of[first])
             comes_again = end < self.length and cycle == self.cycles.cycle_of[-1]
-            yield Stretch(first, end, cycle, self.cycles.cycles[cycle].month - 12 * comes_again)
+            yield CycleSpan(first, end, cycle, self.cycles.cycles[cycle].month - 12 * comes_again)
 
 
 def _edges(values: Ints) -> Ints:

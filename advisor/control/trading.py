@@ -6,8 +6,8 @@ import numpy as np
 
 from advisor.assets.devices import HALF_HOUR_H
 from advisor.common.arrays import Flags, Floats
-from advisor.control.outlook import Outlook
-from advisor.control.sources import Tank
+from advisor.control.outlook import ForecastEnsemble
+from advisor.control.sources import StorageState
 from advisor.control.timetable import DAY
 
 _SAME_PRICE = 1e-4
@@ -27,7 +27,9 @@ class Levels:
     spend_to: list[float]
 
 
-def trading_levels(tank: Tank, now: int, length: int, prices: Floats, outlook: Outlook, guarding: bool) -> Levels:
+def trading_levels(
+    tank: StorageState, now: int, length: int, prices: Floats, outlook: ForecastEnsemble, guarding: bool
+) -> Levels:
     """Levels for `length` half hours from `now`; `prices` run a day further.
 
     A store that is `guarding` a peak stays full where that is cheap, and spends as late as it can.
@@ -56,7 +58,7 @@ def trading_levels(tank: Tank, now: int, length: int, prices: Floats, outlook: O
 class _Flows:
     """What a store could take and give in the day after each half hour, if tomorrow is like today."""
 
-    def __init__(self, tank: Tank, now: int, length: int, outlook: Outlook, guarding: bool) -> None:
+    def __init__(self, tank: StorageState, now: int, length: int, outlook: ForecastEnsemble, guarding: bool) -> None:
         store, times = tank.store, _SAME_TIMES[:length]
         charge_kw = _among_days(tank.charge_limit.ahead(now, outlook), 0.5)
         out_kw = np.clip(_among_days(outlook.kw, 0.25), 0.0, _among_days(tank.limit.ahead(now, outlook), 0.25))

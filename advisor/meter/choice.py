@@ -14,7 +14,7 @@ from advisor.meter.time.zones import HOUR_S
 
 
 @dataclass(frozen=True, eq=False)
-class Choice:
+class ChosenChannels:
     """A channel of real power or energy, its unit, and the channels that give its kVAR and what flowed out."""
 
     real: Channel
@@ -23,7 +23,7 @@ class Choice:
     export: Channel | None
 
 
-def choose(channels: Sequence[Channel], hints: Hints, signed: bool, log: Log) -> list[Choice]:
+def choose(channels: Sequence[Channel], hints: Hints, signed: bool, log: Log) -> list[ChosenChannels]:
     """The load among a document's channels. It has several parts if they cover different times."""
     name = channels[0].timing.name
     real = [channel for channel in channels if channel.meaning.kind in ("real", None)]
@@ -44,7 +44,7 @@ def choose(channels: Sequence[Channel], hints: Hints, signed: bool, log: Log) ->
     for note in (note for channel in chosen for note in channel.notes):
         log.warn(note.code, note.message)
     choices = [
-        Choice(c, _unit(c, others, hints, log), _reactive(c, channels, len(others), log), _export(c, real))
+        ChosenChannels(c, _unit(c, others, hints, log), _reactive(c, channels, len(others), log), _export(c, real))
         for c in chosen
     ]
     # A saved dispatch holds `kw` beside the columns that explain it.

@@ -12,7 +12,7 @@ import numpy as np
 from advisor.common.clock import Clock, midnight_s
 from advisor.common.errors import InputError
 from advisor.meter.choice import choose
-from advisor.meter.files.cells import Grid
+from advisor.meter.files.cells import CellTable
 from advisor.meter.files.limits import check_shape
 from advisor.meter.files.sources import Markup, read_documents
 from advisor.meter.hints import Hints
@@ -126,7 +126,7 @@ def _parts(source: Source, hints: Hints, signed: bool, order: DateOrder, log: Lo
     return parts
 
 
-def _files(source: Source) -> Iterator[list[Grid] | Iterator[Grid | Markup]]:
+def _files(source: Source) -> Iterator[list[CellTable] | Iterator[CellTable | Markup]]:
     """The documents of each file in turn."""
     if hasattr(source, "iloc"):
         from advisor.meter.files.frames import frame_grid

@@ -1,13 +1,13 @@
-"""A site's load in half hours: what every other package works on."""
+"""A site's load, interval by interval: what every other package works on."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from advisor.common.arrays import Flags, Floats, Ints
-from advisor.common.clock import EASTERN, Clock
+from advisor.common.clock import Clock
 from advisor.common.errors import Note
+from advisor.common.grid import DEFAULT_STEP_MINUTES, TimeGrid
 
 KW_DECIMALS = 6
 """Loads are held to a milliwatt, so that integer sums are exact and a saved file bills the same."""
@@ -15,23 +15,17 @@ KW_DECIMALS = 6
 
 @dataclass(frozen=True, eq=False)
 class Load:
-    """Average kW (and lagging kVAR) of each half hour, finite and not negative.
+    """Average kW (and lagging kVAR) of each interval, finite and not negative."""
 
-    Half hours follow one another without a gap, except where a whole month was left out.
-    """
-
-    start_s: Ints
-    """When each half hour starts, in seconds since 1970 UTC."""
+    grid: TimeGrid
     kw: Floats
     kvar: Floats | None = None
-    timezone: str = EASTERN
-    """The site's own wall clock."""
-    step_minutes: int = 30
-    """The coarsest step of the readings behind it: at 60, peaks are only lower bounds."""
+    source_step_minutes: int = DEFAULT_STEP_MINUTES
+    """The coarsest step of the readings behind it: over a shorter demand window, peaks are only lower bounds."""
     notes: tuple[Note, ...] = ()
     """What was assumed and repaired in reading it; these reach the warnings of every result."""
     export_kw: Floats | None = None
-    """What flowed out to the grid, where the readings show any. It is not billed, and `kw` leaves it out."""
+    """What flowed out to the grid, where any did. `kw` leaves it out."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "kw", np.round(self.kw, KW_DECIMALS) + 0.0)
@@ -41,22 +35,52 @@ class Load:
     def __len__(self) -> int:
         return len(self.kw)
 
-    @cached_property
+    @property
+    def start_s(self) -> Ints:
+        return self.grid.start_s
+
+    @property
+    def timezone(self) -> str:
+        return self.grid.timezone
+
+    @property
     def clock(self) -> Clock:
-        return Clock(self.start_s, self.timezone)
+        return self.grid.clock
+
+    @property
+    def step_minutes(self) -> int:
+        """The released name of `source_step_minutes`. The intervals' own length is `grid.step_minutes`."""
+        return self.source_step_minutes
+
+    @property
+    def kwh(self) -> float:
+        return self.grid.kwh(self.kw)
+
+    @property
+    def net_kw(self) -> Floats:
+        """Import less export."""
+        return self.kw if self.export_kw is None else self.kw - self.export_kw
 
     def clock_in(self, timezone: str | None) -> Clock:
         """The clock of another zone; None means the site's own."""
         return self.clock if timezone in (None, self.timezone) else Clock(self.start_s, str(timezone))
 
     def with_kw(self, kw: Floats, kvar: Floats | None = None) -> "Load":
-        """The same half hours with other readings; kVAR stays unless it is given."""
-        changed = replace(self, kw=kw, kvar=self.kvar if kvar is None else kvar)
-        changed.__dict__["clock"] = self.clock
-        return changed
+        """The same intervals with other imports; the export stays, and so does kVAR unless it is given."""
+        return replace(self, kw=kw, kvar=self.kvar if kvar is None else kvar)
+
+    def with_net_kw(self, net_kw: Floats, kvar: Floats | None = None) -> "Load":
+        """The same intervals with another meter, split into import and export; kVAR stays unless it is given."""
+        export_kw = np.round(np.maximum(-net_kw, 0.0), KW_DECIMALS) + 0.0
+        kvar = self.kvar if kvar is None else kvar
+        return replace(self, kw=np.maximum(net_kw, 0.0), kvar=kvar, export_kw=export_kw if export_kw.any() else None)
+
+    def scaled(self, factor: float) -> "Load":
+        kvar = None if self.kvar is None else self.kvar * factor
+        export_kw = None if self.export_kw is None else np.multiply(self.export_kw, factor)
+        return replace(self, kw=self.kw * factor, kvar=kvar, export_kw=export_kw)
 
     def part(self, keep: Flags | Ints | slice) -> "Load":
-        """Some of the half hours."""
-        kvar = None if self.kvar is None else self.kvar[keep]
-        export_kw = None if self.export_kw is None else self.export_kw[keep]
-        return replace(self, start_s=self.start_s[keep], kw=self.kw[keep], kvar=kvar, export_kw=export_kw)
+        """Some of the intervals."""
+        kvar, export_kw = (None if series is None else series[keep] for series in (self.kvar, self.export_kw))
+        return replace(self, grid=self.grid.part(keep), kw=self.kw[keep], kvar=kvar, export_kw=export_kw)

@@ -8,7 +8,8 @@ import numpy as np
 
 from advisor.common.clock import EASTERN, HALF_HOUR_S
 from advisor.common.errors import InputError, Note
-from advisor.meter.files.cells import Grid
+from advisor.common.grid import TimeGrid
+from advisor.meter.files.cells import CellTable
 from advisor.meter.files.sources import read_documents
 from advisor.meter.load import Load
 from advisor.meter.tables.numbers import parse_numbers
@@ -22,7 +23,7 @@ _HOURS = 8760
 
 def read_pvwatts(path: Path, timezone: str | None) -> Load | None:
     """The AC output in kW, or None if the file is of another kind. Its hours are the standard time of `timezone`."""
-    for grid in (document for document in read_documents(path) if isinstance(document, Grid)):
+    for grid in (document for document in read_documents(path) if isinstance(document, CellTable)):
         for header in range(min(len(grid), _HEADER_ROWS)):
             headings = [cell.lower() for cell in grid.row(header)]
             if set(_HEADINGS) <= set(headings) and "year" not in headings:
@@ -30,7 +31,7 @@ def read_pvwatts(path: Path, timezone: str | None) -> Load | None:
     return None
 
 
-def _output(grid: Grid, header: int, places: list[int], timezone: str) -> Load:
+def _output(grid: CellTable, header: int, places: list[int], timezone: str) -> Load:
     rows = header + 1 + np.flatnonzero(np.strings.isdigit(grid.columns[places[0]][header + 1 :]))
     if len(rows) != _HOURS:
         raise InputError(f"{grid.name}: has {len(rows):,} hours, where PVWatts gives {_HOURS:,}. Download it again.")
@@ -45,4 +46,4 @@ def _output(grid: Grid, header: int, places: list[int], timezone: str) -> Load:
     first_s = int((_NEW_YEAR - standard).replace(tzinfo=UTC).timestamp()) // HALF_HOUR_S * HALF_HOUR_S
     note = Note("typical_year", f"It is a PVWatts typical year, by the hour, read in the standard time of {timezone}.")
     start_s = first_s + HALF_HOUR_S * np.arange(2 * _HOURS)
-    return Load(start_s, np.repeat(table[:, 3] / 1000, 2), None, timezone, 60, (note,))
+    return Load(TimeGrid(start_s, timezone), np.repeat(table[:, 3] / 1000, 2), None, 60, (note,))

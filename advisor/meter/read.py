@@ -9,6 +9,7 @@ import numpy as np
 from advisor.common.arrays import Flags, Floats
 from advisor.common.clock import HALF_HOUR_S, Clock, midnight_s, month_name, month_start
 from advisor.common.errors import InputError
+from advisor.common.grid import TimeGrid
 from advisor.meter.collect import Collected, Source, collect
 from advisor.meter.hints import Hints
 from advisor.meter.inspection import Gap, Inspection, MonthCoverage
@@ -61,7 +62,7 @@ class Meter:
         )
         spans = zip(self._gaps.start_s.tolist(), self._gaps.end_s.tolist(), repairs.tolist(), strict=True)
         return Inspection(
-            step_minutes=self._whole.step_minutes,
+            step_minutes=self._whole.source_step_minutes,
             first_start=datetime.fromtimestamp(int(readings.start_s[0]), zone),
             last_end=datetime.fromtimestamp(int(readings.start_s[-1] + readings.step_s[-1]), zone),
             total_kwh=_rounded(halves.read_kw.sum() / 2),
@@ -122,5 +123,5 @@ def read_meter(source: Source, hints: Hints = _NO_HINTS, *, signed: bool = False
     kvar = filled_kvar(halves, kw, keep, log)
     if not signed:
         flag_spikes(halves, keep, step_s, log)
-    whole = Load(halves.clock.start_s, kw, kvar, found.timezone, step_s // 60, tuple(log.warnings), export_kw)
+    whole = Load(TimeGrid(halves.clock.start_s, found.timezone), kw, kvar, step_s // 60, tuple(log.warnings), export_kw)
     return Meter(found, halves, keep, gaps, whole)

@@ -6,11 +6,11 @@ from typing import Any
 from pyomo.core import Binary, Block, ConcreteModel, Constraint, Objective, Var, quicksum
 
 from advisor.common.errors import CheckError
-from advisor.optimize.group_rule import Pool
+from advisor.optimize.group_rule import GroupRule
 from advisor.optimize.solver.highs import Program
 
 
-def choose(costs: Sequence[Mapping[str, float]], pools: Sequence[Pool]) -> list[str | None]:
+def choose(costs: Sequence[Mapping[str, float]], pools: Sequence[GroupRule]) -> list[str | None]:
     """Each site's schedule at the least cost in all; None for a site that can take none of those in its `costs`."""
     model = _model(costs, pools)
     program = Program(model)
@@ -31,7 +31,7 @@ def choose(costs: Sequence[Mapping[str, float]], pools: Sequence[Pool]) -> list[
     return chosen
 
 
-def _model(costs: Sequence[Mapping[str, float]], pools: Sequence[Pool]) -> Any:
+def _model(costs: Sequence[Mapping[str, float]], pools: Sequence[GroupRule]) -> Any:
     # Counting from each site's cheapest schedule keeps the coefficients small.
     extra = {(site, name): cost - min(own.values()) for site, own in enumerate(costs) for name, cost in own.items()}
     without_schedule = 1.0 + sum(max(own.values()) - min(own.values()) for own in costs if own)
@@ -52,7 +52,7 @@ def _model(costs: Sequence[Mapping[str, float]], pools: Sequence[Pool]) -> Any:
     return model
 
 
-def _group(pool: Pool, joins: Mapping[int, Any]) -> Any:
+def _group(pool: GroupRule, joins: Mapping[int, Any]) -> Any:
     """The group exists if it names a month in which its members' peaks reach the total."""
     months = range(len(next(iter(pool.peaks_kw.values()))))
     block = Block(concrete=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Pool:
+class GroupRule:
     """A schedule that sites may take only together."""
 
     schedule: str

@@ -45,8 +45,8 @@ class Solution:
     steps: int = 0
 
 
-class CeilingError(Exception):
-    """No plan was found that keeps the meter under `Plant.ceiling_kw`."""
+class ImportLimitError(Exception):
+    """No plan was found that keeps the meter under `Plant.import_limit_kw`."""
 
     def __init__(self, half_hour: int, over_kw: float, proven: bool) -> None:
         super().__init__(half_hour, over_kw, proven)

@@ -14,13 +14,13 @@ from advisor.assets.devices import Capacitor
 from advisor.assets.plant import Dispatch, Plant
 from advisor.common.errors import CheckError
 from advisor.optimize.formulation.devices.base import TOLERANCE_KW
-from advisor.optimize.formulation.devices.uninterruptible import JobOperator
+from advisor.optimize.formulation.devices.uninterruptible import UninterruptibleBlock
 from advisor.optimize.formulation.horizon import Horizon
-from advisor.optimize.formulation.model import Model
+from advisor.optimize.formulation.model import DispatchModel
 from advisor.optimize.formulation.peaks import Peaks
-from advisor.optimize.problem import CeilingError, Problem, Rebill, Settings, Solution
+from advisor.optimize.problem import ImportLimitError, Problem, Rebill, Settings, Solution
 from advisor.optimize.refinement.search import Search, proven_gap_dollars
-from advisor.optimize.refinement.steps import Steps, changes
+from advisor.optimize.refinement.steps import TimeAggregation, changes
 from advisor.optimize.solver.lp_file import save_model
 
 
@@ -37,8 +37,8 @@ def _solve(problem: Problem, rebill: Rebill, settings: Settings) -> Solution:
         search.model.use_steps(search.steps, search.levels_kw)
         save_model(search.model.pyomo, problem.plant.unchanged.clock, settings.model_file)
     if search.best is None:
-        over_kw = search.horizon.idle_kw - problem.plant.ceiling_kw
-        raise CeilingError(int(over_kw.argmax()), float(over_kw.max()), proven=False)
+        over_kw = search.horizon.idle_kw - problem.plant.import_limit_kw
+        raise ImportLimitError(int(over_kw.argmax()), float(over_kw.max()), proven=False)
     dispatch, cost = _with_idle_jobs_restored(search, search.best, rebill)
     bound = search.bound if math.isfinite(search.bound) else _bound_without_solving(problem)
     if abs(cost - bound) > proven_gap_dollars(cost, on_off=False):
@@ -66,8 +66,8 @@ def _without_garbage_collection() -> Iterator[None]:
 def _with_idle_jobs_restored(search: Search, dispatch: Dispatch, rebill: Rebill) -> tuple[Dispatch, float]:
     """Put back each run whose move saves nothing. For all other devices the tie-break has seen to that."""
     plant, cost = search.horizon.plant, search.cost
-    jobs = [(i, o) for i, o in enumerate(search.horizon.operators) if isinstance(o, JobOperator)]
-    ceiling_kw = np.inf if plant.ceiling_kw is None else plant.ceiling_kw
+    jobs = [(i, o) for i, o in enumerate(search.horizon.operators) if isinstance(o, UninterruptibleBlock)]
+    import_limit_kw = np.inf if plant.import_limit_kw is None else plant.import_limit_kw
     restoring = True
     while restoring:
         restoring = False
@@ -78,7 +78,7 @@ def _with_idle_jobs_restored(search: Search, dispatch: Dispatch, rebill: Rebill)
                 flows_kw = [*dispatch.flows_kw[:place], job.device.flow_kw(usual), *dispatch.flows_kw[place + 1 :]]
                 trial = replace(dispatch, flows_kw=tuple(flows_kw))
                 meter_kw = plant.meter_kw(trial)
-                if meter_kw.min() < -TOLERANCE_KW or np.any(meter_kw > ceiling_kw + TOLERANCE_KW):
+                if meter_kw.min() < -TOLERANCE_KW or np.any(meter_kw > import_limit_kw + TOLERANCE_KW):
                     continue
                 if (trial_cost := rebill(plant.metered(trial)) + plant.operating_cost(trial)) <= cost + 1e-6:
                     dispatch, cost, options, restoring = trial, trial_cost, usual, True
@@ -88,8 +88,8 @@ def _with_idle_jobs_restored(search: Search, dispatch: Dispatch, rebill: Rebill)
 def _model_cost(problem: Problem, plant: Plant) -> float:
     """What the model charges for a plant with no devices. That is a few dozen rows, so it needs no time limit."""
     horizon = Horizon(replace(problem, plant=plant))
-    model = Model(horizon, Peaks(horizon), {})
-    model.use_steps(Steps(changes([horizon.cell_of], len(horizon))), [])
+    model = DispatchModel(horizon, Peaks(horizon), {})
+    model.use_steps(TimeAggregation(changes([horizon.cell_of], len(horizon))), [])
     return model.program.solve().objective
 
 

@@ -13,7 +13,7 @@ UNCHANGED, BEST, ACHIEVABLE = "Unchanged", "Best case", "Achievable"
 
 
 @dataclass(frozen=True)
-class Case:
+class ShownCase:
     """One schedule under one way of running the site."""
 
     name: str
@@ -28,16 +28,16 @@ class Case:
         return f"{self.option.schedule}, {self.name.lower()}"
 
 
-def steady_cases(site: SiteAdvice, option: Option | None) -> dict[str, Case]:
+def steady_cases(site: SiteAdvice, option: Option | None) -> dict[str, ShownCase]:
     """An option's exact bills for the period ranked."""
     if option is None or option.tariff is None:
         return {}
     cases, spent = {}, option.unchanged.operating_cost or None
     if option.unchanged.bill and option.unchanged.total is not None:
-        cases[UNCHANGED] = Case(UNCHANGED, option, option.tariff, option.unchanged.bill, spent)
+        cases[UNCHANGED] = ShownCase(UNCHANGED, option, option.tariff, option.unchanged.bill, spent)
     for name, run in ((BEST, option.optimized), (ACHIEVABLE, option.achievable)):
         if site.has_equipment and run and run.bill:
-            cases[name] = Case(name, option, option.tariff, run.bill, run.operating_cost, run.operation)
+            cases[name] = ShownCase(name, option, option.tariff, run.bill, run.operating_cost, run.operation)
     return cases
 
 
@@ -56,7 +56,7 @@ def leading(site: SiteAdvice) -> Option | None:
     return site.option(site.recommended) or site.option(site.current_schedule) or next(priced, None)
 
 
-def before_and_after(site: SiteAdvice) -> list[Case]:
+def before_and_after(site: SiteAdvice) -> list[ShownCase]:
     """Today's bills and those to expect; only one of them if they are the same, or the other is not known."""
     before = steady_cases(site, site.option(site.current_schedule) or leading(site)).get(UNCHANGED)
     cases = steady_cases(site, leading(site))

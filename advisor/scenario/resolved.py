@@ -12,7 +12,7 @@ from advisor.assets.fitting import equip
 from advisor.common.clock import month_number
 from advisor.common.errors import InputError, Note
 from advisor.meter.load import Load
-from advisor.meter.tables.table import Table
+from advisor.meter.tables.table import UserTable
 from advisor.scenario.schema import SiteKeys
 from advisor.tariff import checks
 from advisor.tariff.books import RateBook, rate_book
@@ -40,7 +40,7 @@ class Site:
     """The file and the site, to open a message with."""
     load: Load | None = None
     """All the readings, times `load_scale`."""
-    bills: Table | None = None
+    bills: UserTable | None = None
     current: Tariff | None = None
     series: Mapping[tuple[str, str], Load] = field(default_factory=dict)
     """The equipment's own files, by the asset's name and the key."""

@@ -16,7 +16,7 @@ from advisor.tariff.monotone import falling_bills
 from advisor.tariff.periods import HOLIDAYS, period_grid, stated_hours
 from advisor.tariff.plausible import odd_rider_values, odd_tariff_prices
 from advisor.tariff.riders import FuelRider, Riders
-from advisor.tariff.schema import ALL_MONTHS, Demand, Period, Tariff
+from advisor.tariff.schema import ALL_MONTHS, Demand, Tariff, TimePeriod
 from advisor.tariff.wording import half_hour_text
 
 _OVERRIDE = "If it is right, put unusual_prices = true at the top of the file."
@@ -112,7 +112,7 @@ def _period_faults(tariff: Tariff) -> Iterator[str]:
         yield from _group_faults([period for period in tariff.periods if period.group == group])
 
 
-def _group_faults(periods: list[Period]) -> Iterator[str]:
+def _group_faults(periods: list[TimePeriod]) -> Iterator[str]:
     rest = [period.name for period in periods if not period.when]
     if len(rest) > 1:
         yield f'periods "{rest[0]}" and "{rest[1]}" both lack `when`, but only one can take the rest. Give one hours.'

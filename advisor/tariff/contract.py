@@ -35,7 +35,7 @@ class Account:
 
 
 @dataclass(frozen=True)
-class Branch:
+class RateOrMinimum:
     """One way of working out a bill: the rate, or a minimum. Each has its own riders."""
 
     minimum: str | None
@@ -53,14 +53,14 @@ class Contract:
     """Price every cycle at the latest values, not at those in force on its last day."""
 
     @cached_property
-    def branches(self) -> list[Branch]:
+    def branches(self) -> list[RateOrMinimum]:
         """The rate, then the minimums that apply. The bill is the greater of the rate and the least minimum."""
         tariff = self.tariff
         minimums = [m for m in tariff.minimums if m.only_for is None or self.account.outdoor_lighting]
         return [
-            Branch(None, tariff.charges, self._riders(tariff.riders)),
+            RateOrMinimum(None, tariff.charges, self._riders(tariff.riders)),
             *(
-                Branch(m.name, m.charges, self._riders(tariff.riders if m.riders is None else m.riders))
+                RateOrMinimum(m.name, m.charges, self._riders(tariff.riders if m.riders is None else m.riders))
                 for m in minimums
             ),
         ]

@@ -100,7 +100,7 @@ def add_months(day: date, months: int) -> date:
     return first.replace(day=min(day.day, calendar.monthrange(first.year, first.month)[1]))
 
 
-def steady_year(load: Load, cycles: Cycles) -> tuple[Ints, Cycles]:
+def cut_test_year(load: Load, cycles: Cycles) -> tuple[Ints, Cycles]:
     """The half hours to rank on (indices into the load) and their cycles.
 
     These are the latest whole cycle of each month of the year. A year that starts mid-cycle joins its two parts

@@ -7,7 +7,7 @@ import numpy as np
 
 from advisor.common.arrays import Flags, Ints
 from advisor.common.clock import DAY_MINUTES, DAY_S, HALF_HOUR_S, Clock, Hours, day_number
-from advisor.tariff.schema import Period, Tariff
+from advisor.tariff.schema import Tariff, TimePeriod
 
 Slot = frozenset[str]
 """The names of all the periods that a half hour is in: one from each group."""
@@ -44,7 +44,7 @@ class PeriodMap:
         return np.array([period is None or period in slot for slot in self.slots])[self.slot_of]
 
 
-def stated_hours(period: Period) -> Flags:
+def stated_hours(period: TimePeriod) -> Flags:
     """A period's own hours, by month, weekday or weekend, and half hour of the day. Read-only."""
     return _stated_hours(_rules(period))
 
@@ -54,7 +54,7 @@ def period_grid(tariff: Tariff) -> tuple[tuple[Slot, ...], Ints]:
     return _period_grid(tuple((period.name, period.group, _rules(period)) for period in tariff.periods))
 
 
-def _rules(period: Period) -> _Rules:
+def _rules(period: TimePeriod) -> _Rules:
     return tuple((tuple(when.months), when.days, tuple(when.hours)) for when in period.when)
 
 

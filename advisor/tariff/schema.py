@@ -21,7 +21,7 @@ class When(Model):
     hours: list[HoursText] = Field(["00:00-24:00"], description='Like "14:00-19:00": start included, end not.')
 
 
-class Period(Model):
+class TimePeriod(Model):
     """Named hours. The periods of one group cover every half hour of the year exactly once."""
 
     name: Name = Field(description="How charges, demands and fuel prices refer to it.")
@@ -100,7 +100,7 @@ class Tariff(Model):
     eligibility: Eligibility = Field(Eligibility.model_construct(), description="Who may take it.")
     caveats: list[Caveat] = Field([], alias="caveat", max_length=100, description="Warnings for every result.")
     readings: list[Caveat] = Field([], alias="reading", max_length=100, description="How unclear clauses were read.")
-    periods: list[Period] = Field([], alias="period", max_length=60, description="Its times of use.")
+    periods: list[TimePeriod] = Field([], alias="period", max_length=60, description="Its times of use.")
     demands: list[Demand] = Field([], alias="demand", max_length=60, description="The kW figures that it bills.")
     charges: list[Charge] = Field(alias="charge", min_length=1, max_length=200, description="The rate.")
     minimums: list[Minimum] = Field([], alias="minimum", max_length=2, description="Its minimum bills.")

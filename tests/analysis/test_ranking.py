@@ -3,7 +3,7 @@ from decimal import Decimal
 import pytest
 
 from advisor.analysis.ranking import winner, winners
-from advisor.optimize.group_rule import Pool
+from advisor.optimize.group_rule import GroupRule
 
 
 def costs(**dollars):
@@ -23,7 +23,7 @@ def test_nothing_wins_where_nothing_is_open():
 
 
 def test_a_site_on_a_tie_joins_a_group_only_if_the_group_needs_it():
-    pool = Pool("group", 2, 1000, {0: [600], 1: [600], 2: [600]})
+    pool = GroupRule("group", 2, 1000, {0: [600], 1: [600], 2: [600]})
     sites = [costs(now=1000, group=900), costs(now=1000, group=992), costs(now=1000, group=995)]
     assert winners(sites, ["now"] * 3, [pool]) == ["group", "group", "now"]
     assert winners(sites[1:], ["now"] * 2, [pool]) == ["now", "now"]

@@ -78,7 +78,7 @@ def plan(equipment, *flows):
     clock, idle = equipment.plant.unchanged.clock, equipment.plant.idle
     zeros = np.zeros(len(clock.start_s))
     flows_kw = [
-        usual_kw if steps is None else zeros + shape(0, *steps)(clock)
-        for usual_kw, steps in zip(idle.flows_kw, flows, strict=True)
+        baseline_kw if steps is None else zeros + shape(0, *steps)(clock)
+        for baseline_kw, steps in zip(idle.flows_kw, flows, strict=True)
     ]
     return replace(idle, flows_kw=tuple(flows_kw))

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from advisor.common.errors import InputError
-from advisor.optimize.problem import CeilingError
+from advisor.optimize.problem import ImportLimitError
 from advisor.scenario.schema import KINDS
 from advisor.tariff.books import rate_book
 from tests.assets.helpers import (
@@ -44,7 +44,7 @@ def test_the_short_spring_night_is_named(keys, words):
 
 def test_a_load_that_itself_runs_through_the_short_night_still_fits():
     equipment = fitted(day_load(100, days=SPRING), shiftable={**NIGHT, "runs": "00:00-04:00"})
-    assert equipment.plant.devices[0].usual_kw.sum() / 2 == 50 * (4 + 3 + 4)
+    assert equipment.plant.devices[0].baseline_kw.sum() / 2 == 50 * (4 + 3 + 4)
 
 
 @pytest.mark.parametrize(
@@ -70,9 +70,9 @@ def test_what_cannot_fit_under_the_service_limit_is_named(keys, words):
 def test_a_limit_that_only_the_solve_finds_too_low_gets_a_message_too():
     # The power would do, but 100 kWh x 0.92 over 4 hours is 23 kW, where 40 must go.
     equipment = fitted(day_load(100, ("14:00-18:00", 100)), battery=BATTERY, service_limit_kw=160)
-    with pytest.raises(CeilingError) as raised:
+    with pytest.raises(ImportLimitError) as raised:
         solve_plant(equipment.plant, simple_tariff())
-    message = str(equipment.ceiling_error(*raised.value.args))
+    message = str(equipment.import_limit_error(*raised.value.args))
     assert 'service_limit_kw is 160, and with battery "battery" no plan holds it' in message
     assert "2019-07-08 1" in message
 

@@ -15,7 +15,7 @@ from advisor.batch.plan import Overrides
 from advisor.batch.pool import InProcess
 from advisor.batch.progress import Pace
 from advisor.batch.run import check_study
-from advisor.batch.store import Store
+from advisor.batch.store import RunStore
 from advisor.common.errors import InputError
 from tests.batch.studies import ACCOUNTS, LOADS, TEMPLATE, read_rows, run_here, write_meter, write_study
 from tests.support import ROOT
@@ -104,7 +104,7 @@ def test_a_change_redoes_only_what_it_touches(done, tmp_path, monkeypatch):
 
     assert redone() == redone(time_limit_s=500) == []
     assert (folder / "out" / "results.csv").read_bytes() == before
-    Store(folder / "out").path(read_rows(folder / "out")[0]["input_hash"]).write_bytes(b"damaged")
+    RunStore(folder / "out").path(read_rows(folder / "out")[0]["input_hash"]).write_bytes(b"damaged")
     assert redone() == ["a"]
     assert (folder / "out" / "results.csv").read_bytes() == before
     write_meter(folder / "meters" / "broken.csv", 700)

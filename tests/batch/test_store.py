@@ -7,11 +7,11 @@ import sys
 
 import pytest
 
-from advisor.batch.store import Record, Store
+from advisor.batch.store import RunStore, StoredRun
 from advisor.common.errors import InputError
 
 KEY = "ab" + "0" * 62
-RECORD = Record(60.0, False, "Stay.", [{"schedule": "A", "saving": None}], {"amount": [1.5]}, [], [])
+RECORD = StoredRun(60.0, False, "Stay.", [{"schedule": "A", "saving": None}], {"amount": [1.5]}, [], [])
 HOLDER = """
 import sys, pathlib
 from advisor.batch.store import Store
@@ -37,19 +37,19 @@ def test_format_1_opens_as_it_was_released(tmp_path):
         "warnings": [],
         "caveats": [],
     }
-    write(Store(tmp_path), content)
-    assert Store(tmp_path).get(KEY) == RECORD
+    write(RunStore(tmp_path), content)
+    assert RunStore(tmp_path).get(KEY) == RECORD
     assert json.loads(gzip.decompress(RECORD.packed())) == content
 
 
 def test_a_later_format_is_refused_and_not_written_over(tmp_path):
-    write(Store(tmp_path), {"format": 2})
+    write(RunStore(tmp_path), {"format": 2})
     with pytest.raises(InputError, match="stored format 2"):
-        Store(tmp_path).get(KEY)
+        RunStore(tmp_path).get(KEY)
 
 
 def test_a_damaged_file_counts_as_missing(tmp_path):
-    store, whole = Store(tmp_path), RECORD.packed()
+    store, whole = RunStore(tmp_path), RECORD.packed()
     flipped = whole[:30] + bytes([whole[30] ^ 1]) + whole[31:]
     for damaged in (b"", whole[:-9], flipped, b"text", gzip.compress(b"[]"), gzip.compress(b'{"format": 1}')):
         store.put(KEY, damaged)
@@ -57,13 +57,13 @@ def test_a_damaged_file_counts_as_missing(tmp_path):
 
 
 def test_a_run_cut_short_serves_only_until_it_is_given_longer():
-    cut_short = Record(5.0, True, "", [], {}, [], [])
+    cut_short = StoredRun(5.0, True, "", [], {}, [], [])
     assert [cut_short.serves(limit) for limit in (1, 5, 6)] == [True, True, False]
     assert RECORD.serves(1000)
 
 
 def test_a_full_disk_is_a_clear_error_and_spoils_nothing(tmp_path, monkeypatch):
-    store = Store(tmp_path)
+    store = RunStore(tmp_path)
     store.put(KEY, RECORD.packed())
 
     def full(_):
@@ -83,10 +83,10 @@ def test_the_lock_keeps_a_second_study_out_and_dies_with_its_holder(tmp_path):
         unfinished, theirs = tmp_path / ".0123456789ab.partial.csv", tmp_path / "notes.partial.csv"
         unfinished.touch()
         theirs.touch()
-        with pytest.raises(InputError, match="in use by another study"), Store(tmp_path).locked():
+        with pytest.raises(InputError, match="in use by another study"), RunStore(tmp_path).locked():
             pass
         assert unfinished.exists()
         holder.kill()
-    with Store(tmp_path).locked():
+    with RunStore(tmp_path).locked():
         assert not unfinished.exists()
         assert theirs.exists()

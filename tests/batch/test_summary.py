@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from advisor.batch.findings import Findings, Outcome, SiteOutcomes
-from advisor.batch.store import Record
+from advisor.batch.findings import Findings, RunOutcome, SiteOutcomes
+from advisor.batch.store import StoredRun
 from advisor.batch.summary import Summary
 from advisor.batch.sweep import Sweep
 from advisor.report.blocks import Chart
@@ -13,7 +13,7 @@ def record(saving, months=12, current="Old"):
     row = {"schedule": "New", "recommended": True, "current_schedule": current, "rate_book": "B", "riders": "default"}
     row |= {"saving": saving if current else None, "flexibility_saving": saving / 2, "achievable_saving": None}
     row |= {"months": months, "provisional": months < 12, "peak_kw": 100.0, "load_factor": 0.5}
-    return Record(60, False, "", [row], {}, [], [])
+    return StoredRun(60, False, "", [row], {}, [], [])
 
 
 def summary(sweep, **sites):
@@ -21,7 +21,7 @@ def summary(sweep, **sites):
     for site, records in sites.items():
         outcomes = SiteOutcomes(site)
         for variant, one in enumerate(records):
-            outcomes.add(Outcome(f"{site}{variant}", variant, one, "it broke"))
+            outcomes.add(RunOutcome(f"{site}{variant}", variant, one, "it broke"))
         findings.add_site(site, outcomes)
     return Summary("study", Path(), Sweep(sweep), findings, 0, 0, ())
 

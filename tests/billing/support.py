@@ -4,7 +4,7 @@ import tomllib
 from decimal import Decimal
 
 from advisor.billing.bill import bill_load, bill_usage
-from advisor.billing.usage import Peak, Usage
+from advisor.billing.usage import Determinants, Peak
 from advisor.common.clock import month_start
 from advisor.common.schema import validate
 from advisor.tariff.books import book_names, rate_book
@@ -47,7 +47,7 @@ def usage(name, kwh, kw, kvar=None):
     """A calendar month, like "2019-07", on a tariff without periods."""
     start, end = month_start(month_of(name)), month_start(month_of(name) + 1)
     cycle, slot = Cycle(month_of(name), start, end, (end - start).days), frozenset()
-    return Usage(cycle, {slot: d(kwh)}, {slot: Peak(d(kw))}, None if kvar is None else Peak(d(kvar)))
+    return Determinants(cycle, {slot: d(kwh)}, {slot: Peak(d(kw))}, None if kvar is None else Peak(d(kvar)))
 
 
 def paper(tariff, name, kwh, kw, kvar=None, riders=False, **account):

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import assume, given, reject, settings
 from hypothesis import strategies as st
 
-from advisor.assets.devices import Job
+from advisor.assets.devices import UninterruptibleLoad
 from advisor.assets.fitting import equip
 from advisor.common.errors import InputError
 from advisor.control.simulate import replay
@@ -56,8 +56,13 @@ def test_no_earlier_decision_changes_and_the_checks_pass(kind, data, schedule, f
     moment = int(np.random.default_rng(data.draw(st.integers(0, 999))).integers(len(equipment.plant.base_kw) - 1))
     changed = with_another_future(equipment, moment, factor, seed=moment)
     # Whether the meter holds a batch at all shows only at the batch's end: see docs/control.md.
-    jobs = (device for each in (equipment, changed) for device in each.plant.devices if isinstance(device, Job))
-    assume(not any(job.usual_kw[moment] and job.usual_kw[moment + 1] for job in jobs))
+    jobs = (
+        device
+        for each in (equipment, changed)
+        for device in each.plant.devices
+        if isinstance(device, UninterruptibleLoad)
+    )
+    assume(not any(job.baseline_kw[moment] and job.baseline_kw[moment + 1] for job in jobs))
 
     one, other = replayed(equipment, *schedule), replayed(changed, *schedule)
 

@@ -5,7 +5,7 @@ import pytest
 
 from advisor.control.outlook import Forecaster
 from advisor.control.settings import Tuning
-from advisor.control.timetable import Timetable
+from advisor.control.timetable import TariffCalendar
 from advisor.tariff.cycles import billing_cycles
 from tests.assets.helpers import day_load, simple_tariff
 
@@ -18,7 +18,7 @@ def six_hours_on_kw(departure_kw):
     load = day_load(100, days=("2019-07-08", "2019-07-19"))
     kw = load.kw.copy()
     kw[-48:] += departure_kw
-    timetable = Timetable(load, simple_tariff(10), billing_cycles(load))
+    timetable = TariffCalendar(load, simple_tariff(10), billing_cycles(load))
     forecaster = Forecaster(kw, timetable, LASTING, np.full(len(kw), POWER_KW))
     return forecaster.outlook(len(kw) - 1, 13).kw[:, -1].min() - 100
 

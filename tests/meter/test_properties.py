@@ -17,6 +17,7 @@ from hypothesis import strategies as st
 
 from advisor.billing.bill import bill_load
 from advisor.common.errors import InputError
+from advisor.common.grid import TimeGrid
 from advisor.meter.load import Load
 from advisor.meter.read import read_load, read_meter
 from advisor.meter.tables.table import read_table
@@ -40,7 +41,7 @@ def bills(load):
 @cache
 def true_bills(period):
     rows = intervals(*period, 30)
-    return bills(Load(np.array([int(s.timestamp()) for s, _, _ in rows]), np.array([p for _, _, p in rows])))
+    return bills(Load(TimeGrid(np.array([int(s.timestamp()) for s, _, _ in rows])), np.array([p for _, _, p in rows])))
 
 
 @st.composite

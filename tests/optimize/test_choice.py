@@ -5,11 +5,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from advisor.optimize.choice import choose
-from advisor.optimize.group_rule import Pool
+from advisor.optimize.group_rule import GroupRule
 
 
 def pool(*peaks_kw):
-    return Pool("group", 2, 1000, dict(enumerate(peaks_kw)))
+    return GroupRule("group", 2, 1000, dict(enumerate(peaks_kw)))
 
 
 def test_a_site_joins_at_a_loss_if_the_group_gains_more():
@@ -32,7 +32,7 @@ def test_the_peaks_must_reach_the_total_in_one_month(second_kw, expected):
 
 
 def test_a_site_with_nothing_to_take_gets_none():
-    assert choose([{}, {"group": 5}, {"own": 3}], [Pool("group", 2, 1000, {1: [2000]})]) == [None, None, "own"]
+    assert choose([{}, {"group": 5}, {"own": 3}], [GroupRule("group", 2, 1000, {1: [2000]})]) == [None, None, "own"]
 
 
 SITE = st.tuples(
@@ -55,6 +55,6 @@ def test_the_choice_costs_what_enumeration_finds(sites, least_sites):
     def cost(choice):
         return sum(own[name] for own, name in zip(costs, choice, strict=True))
 
-    chosen = choose(costs, [Pool("group", least_sites, 1000, dict(enumerate(peaks_kw)))])
+    chosen = choose(costs, [GroupRule("group", least_sites, 1000, dict(enumerate(peaks_kw)))])
     assert allowed(chosen)
     assert cost(chosen) == min(cost(choice) for choice in product(*costs) if allowed(choice))

@@ -10,7 +10,7 @@ import pytest
 from advisor.assets.plant import Plant
 from advisor.common.errors import CheckError
 from advisor.meter.read import read_load
-from advisor.optimize.problem import CeilingError, Problem
+from advisor.optimize.problem import ImportLimitError, Problem
 from advisor.optimize.solve import solve
 from advisor.tariff.contract import Contract
 from advisor.tariff.cycles import billing_cycles
@@ -95,8 +95,8 @@ def test_no_time_at_all_gives_the_idle_plan_and_a_true_bound():
 @pytest.mark.parametrize("power_kw, energy_kwh, over_kw", [(10, 600, 40), (80, 60, 20)])
 def test_a_ceiling_out_of_reach_says_where_and_by_how_much(power_kw, energy_kwh, over_kw):
     load = day_load(100, ("14:00-16:00", 100))
-    plant = with_battery(load, power_kw, energy_kwh, 1.0, ceiling_kw=np.full(len(load), 150.0))
-    with pytest.raises(CeilingError) as failure:
+    plant = with_battery(load, power_kw, energy_kwh, 1.0, import_limit_kw=np.full(len(load), 150.0))
+    with pytest.raises(ImportLimitError) as failure:
         optimum(plant, GSD)
     assert failure.value.over_kw == pytest.approx(over_kw, abs=0.01)
     assert load.kw[failure.value.half_hour] == 200
@@ -106,8 +106,8 @@ def test_a_job_that_fits_nowhere_whole_is_not_called_feasible():
     # Smeared over the day it would fit under 130 kW; unbroken it reaches 150.
     load = day_load(100, ("14:00-16:00", 50))
     plant = fitted(load, process={"name": "kiln", "kw": 50, "runs": "14:00-16:00", "window": "06:00-20:00"}).plant
-    with pytest.raises(CeilingError) as failure:
-        optimum(replace(plant, ceiling_kw=np.full(len(load), 130.0)), GSD)
+    with pytest.raises(ImportLimitError) as failure:
+        optimum(replace(plant, import_limit_kw=np.full(len(load), 130.0)), GSD)
     assert failure.value.over_kw == pytest.approx(20, abs=0.01)
 
 

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from advisor.common.clock import month_name
-from advisor.tariff.cycles import add_months, billing_cycles, billing_months, steady_year
+from advisor.tariff.cycles import add_months, billing_cycles, billing_months, cut_test_year
 from tests.support import make_load
 
 
@@ -22,7 +22,7 @@ def spans(cycles):
 
 def steady(first, end, read_dates=()):
     load = make_load(first, end, 1.0)
-    rows, year = steady_year(load, billing_cycles(load, None, read_dates))
+    rows, year = cut_test_year(load, billing_cycles(load, None, read_dates))
     return load.part(rows), year
 
 
@@ -134,7 +134,7 @@ def test_a_year_inside_twelve_slightly_longer_cycles_is_a_year():
 def test_a_month_left_out_is_taken_from_the_year_before():
     load = make_load("2018-01-01", "2020-01-01", 1.0)
     load = load.part(load.clock.month != 2019 * 12 + 6)
-    names = [cycle.name for cycle in steady_year(load, billing_cycles(load))[1].cycles]
+    names = [cycle.name for cycle in cut_test_year(load, billing_cycles(load))[1].cycles]
     assert names == ["2018-07", *(f"2019-{month:02}" for month in range(1, 13) if month != 7)]
 
 

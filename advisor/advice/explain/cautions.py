@@ -7,11 +7,11 @@ from decimal import Decimal
 from advisor.advice.explain.summary import joins_for_the_others, needs_equipment, open_costs, span
 from advisor.analysis.eligibility import limits
 from advisor.analysis.first_year import ratchets
-from advisor.analysis.options import Priced
+from advisor.analysis.options import Outcome
 from advisor.analysis.ranking import winner
 from advisor.analysis.sensitivity import cheapest, price_rise_percent
 from advisor.analysis.year import Year
-from advisor.billing.usage import Usage
+from advisor.billing.usage import Determinants
 from advisor.common.clock import month_name
 from advisor.common.errors import Note
 from advisor.common.text import counted, day, dollars, listed
@@ -20,7 +20,7 @@ from advisor.tariff.prices import exact
 from advisor.tariff.schema import Tariff
 
 
-def data_cautions(year: Year, priced: Sequence[Priced]) -> Iterator[Note]:
+def data_cautions(year: Year, priced: Sequence[Outcome]) -> Iterator[Note]:
     """What the data leaves open."""
     months = year.period.months
     if year.provisional:
@@ -62,7 +62,7 @@ def access_cautions(option: Option) -> Iterator[Note]:
         )
 
 
-def option_cautions(site: SiteAdvice, year: Year, priced: Sequence[Priced]) -> Iterator[Note]:
+def option_cautions(site: SiteAdvice, year: Year, priced: Sequence[Outcome]) -> Iterator[Note]:
     """What the figures of single options rest on."""
     for one in priced:
         option, name = one.option, one.tariff.name
@@ -97,7 +97,7 @@ def _recent_peaks(tariff: Tariff, year: Year) -> Iterator[Note]:
             )
 
 
-def _lower_limits(one: Priced, usages: Sequence[Usage], year: Year) -> Iterator[Note]:
+def _lower_limits(one: Outcome, usages: Sequence[Determinants], year: Year) -> Iterator[Note]:
     tariff = one.tariff
     for limit in tariff.eligibility.limits:
         before, after = (limits.figure(limit, tariff, own) for own in (year.steady(tariff), usages))

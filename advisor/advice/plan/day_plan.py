@@ -23,7 +23,7 @@ from advisor.common.text import dollars, listed
 from advisor.control.day_ahead import embedded, without_overfilling
 from advisor.meter.load import Load
 from advisor.meter.read import Source
-from advisor.optimize.problem import DEFAULT_TIME_LIMIT_S, CeilingError, Problem, Settings
+from advisor.optimize.problem import DEFAULT_TIME_LIMIT_S, ImportLimitError, Problem, Settings
 from advisor.results.advice import Operation
 from advisor.results.plan import DayCap, DayPlan, DaySaving
 from advisor.scenario.resolved import Scenario, Site
@@ -131,9 +131,9 @@ def _solve(ahead: Ahead, month: Month, levels: Mapping[str, float], settings: Se
         month.load,
         _in_month(month, plant.base_kw).kw,
         tuple(embedded(device, before, after, usable_kwh.get(device.name, 0.0)) for device in plant.devices),
-        ceiling_kw=None
-        if plant.ceiling_kw is None
-        else np.pad(plant.ceiling_kw, (before, after), constant_values=np.inf),
+        import_limit_kw=None
+        if plant.import_limit_kw is None
+        else np.pad(plant.import_limit_kw, (before, after), constant_values=np.inf),
     )
 
     def rebill(load: Load) -> float:
@@ -141,9 +141,9 @@ def _solve(ahead: Ahead, month: Month, levels: Mapping[str, float], settings: Se
 
     try:
         solution = solve(Problem(whole, month.contract, month.cycles), rebill, settings)
-    except CeilingError as error:
+    except ImportLimitError as error:
         half_hour = min(max(error.half_hour - before, 0), len(ahead.load) - 1)
-        raise equipment.ceiling_error(half_hour, error.over_kw, error.proven) from None
+        raise equipment.import_limit_error(half_hour, error.over_kw, error.proven) from None
     flows_kw = tuple(
         without_overfilling(device, kw[month.steered], usable_kwh[device.name])
         if isinstance(device, Store)

@@ -15,6 +15,7 @@ from advisor.assets.series import aligned
 from advisor.common.arrays import Ints
 from advisor.common.clock import EASTERN, HALF_HOUR_S, day_date, midnight_s
 from advisor.common.errors import InputError, Note
+from advisor.common.grid import TimeGrid
 from advisor.control.day_ahead import last_window_end, like_half_hours
 from advisor.meter.hints import Hints
 from advisor.meter.load import Load
@@ -55,7 +56,7 @@ def look_ahead(site: Site, history: Load | None, day: date, forecast: "Source | 
     timezone = site.load.timezone if site.load else site.keys.hints().timezone or EASTERN
     first_s, next_s, end_s = (midnight_s(day + timedelta(days=count), timezone) for count in range(3))
     start_s = np.arange(first_s, end_s, HALF_HOUR_S)
-    load, day_length = Load(start_s, np.zeros(len(start_s)), timezone=timezone), (next_s - first_s) // HALF_HOUR_S
+    load, day_length = Load(TimeGrid(start_s, timezone), np.zeros(len(start_s))), (next_s - first_s) // HALF_HOUR_S
     rows = None if history is None else like_half_hours(history, load.clock)
     if forecast is not None:
         load, about = _from_file(site, forecast, load, day_length), "the forecast file"
@@ -128,7 +129,7 @@ def _series_ahead(
                 yield (asset.name, key), readings
             else:
                 used, place = np.unique(rows, return_inverse=True)
-                yield (asset.name, key), Load(load.start_s, aligned(asset, key, readings, history.part(used))[0][place])
+                yield (asset.name, key), Load(load.grid, aligned(asset, key, readings, history.part(used))[0][place])
 
 
 def starting_levels(equipment: Equipment, stored: Mapping[str, float]) -> tuple[dict[str, float], list[Note]]:

@@ -10,10 +10,11 @@ import numpy as np
 from advisor.advice.plan.forecast import Ahead
 from advisor.analysis.history import site_history, site_records
 from advisor.billing.demands import BilledKw, billed_demands
-from advisor.billing.usage import Peak, Usage, measure
+from advisor.billing.usage import Determinants, Peak, measure
 from advisor.common.arrays import Floats
 from advisor.common.clock import HALF_HOUR_S, day_date, day_number, midnight_s
 from advisor.common.errors import Note
+from advisor.common.grid import TimeGrid
 from advisor.common.text import counted
 from advisor.control.day_ahead import reach_kw
 from advisor.control.hours import ALL_HOURS
@@ -88,7 +89,7 @@ def pose_month(site: Site, contract: Contract, history: Load | None, ahead: Ahea
 
 def _blank(first: date, end: date, timezone: str) -> Load:
     start_s = np.arange(midnight_s(first, timezone), midnight_s(end, timezone), HALF_HOUR_S)
-    return Load(start_s, np.zeros(len(start_s)), timezone=timezone)
+    return Load(TimeGrid(start_s, timezone), np.zeros(len(start_s)))
 
 
 def _level_kw(load: Load, tariff: Tariff, recent: Load, reach: float) -> Floats:
@@ -101,7 +102,7 @@ def _level_kw(load: Load, tariff: Tariff, recent: Load, reach: float) -> Floats:
     return np.minimum(levels_kw, highest_kw)[periods.slot_of]
 
 
-def _billed_peaks(usage: Usage, tariff: Tariff) -> Iterator[BilledPeak]:
+def _billed_peaks(usage: Determinants, tariff: Tariff) -> Iterator[BilledPeak]:
     for period in dict.fromkeys([*(demand.period for demand in tariff.demands), None]):
         if (peak := usage.peak_in(period)).at:
             yield BilledPeak(period or ALL_HOURS, float(peak.value), peak.at)
@@ -123,7 +124,7 @@ def _account(site: Site, tariff: Tariff, history: Load | None, month: int) -> Ac
 
 def _held_by_ratchets(contract: Contract, cycle: Cycle) -> dict[str, BilledKw]:
     """Each ratcheted demand as it would be billed if the site used nothing."""
-    nothing = Usage(cycle, {frozenset(): Decimal(0)}, {frozenset(): Peak(Decimal(0))})
+    nothing = Determinants(cycle, {frozenset(): Decimal(0)}, {frozenset(): Peak(Decimal(0))})
     (billed,) = billed_demands([nothing], contract)
     return {demand.name: billed[demand.name] for demand in contract.tariff.demands if demand.ratchet}
 

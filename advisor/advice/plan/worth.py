@@ -10,9 +10,9 @@ import numpy as np
 from advisor.advice.plan.month import Month
 from advisor.billing.bill import Bill, bill_usage
 from advisor.billing.lines import to_cents
-from advisor.billing.usage import Usage, measure
+from advisor.billing.usage import Determinants, measure
 from advisor.control.hours import ALL_HOURS, rounded_up_kw
-from advisor.control.timetable import DAY, Timetable
+from advisor.control.timetable import DAY, TariffCalendar
 from advisor.meter.load import Load
 from advisor.results.plan import DayCap, DaySaving
 from advisor.tariff.periods import Slot
@@ -44,7 +44,9 @@ class Worth:
         month = self._month
         day = slice(month.steered.start, month.steered.start + day_length)
         today = self._planned.part(day)
-        timetable = Timetable(today, month.contract.tariff, replace(month.cycles, cycle_of=month.cycles.cycle_of[day]))
+        timetable = TariffCalendar(
+            today, month.contract.tariff, replace(month.cycles, cycle_of=month.cycles.cycle_of[day])
+        )
         capped: dict[int, set[Slot]] = {}
         for place, watch in enumerate(timetable.watches):
             inside = watch.holds[:day_length]
@@ -84,5 +86,5 @@ class Worth:
         raised = {slot: replace(first.peaks[slot], value=max(first.peaks[slot].value, exact(kw))) for slot in slots}
         return self._billed([replace(first, peaks={**first.peaks, **raised}), *later]).unrounded_total
 
-    def _billed(self, usages: Sequence[Usage]) -> Bill:
+    def _billed(self, usages: Sequence[Determinants]) -> Bill:
         return bill_usage(usages, self._month.contract)

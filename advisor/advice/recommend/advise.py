@@ -8,15 +8,15 @@ from pathlib import Path
 
 from advisor.advice.explain import assumptions, summary
 from advisor.advice.explain.caveats import caveats, price_labels, site_warnings
-from advisor.advice.recommend.lineup import Entrant, line_up
+from advisor.advice.recommend.lineup import SiteCases, line_up
 from advisor.advice.recommend.paper_advice import paper_advice, reconciled
 from advisor.advice.recommend.site_advice import site_advice, why_no_recommendation
 from advisor.analysis.candidates import candidate
-from advisor.analysis.options import Priced, price
+from advisor.analysis.options import Outcome, price
 from advisor.analysis.ranking import Choice, winners
 from advisor.analysis.settings import AdviceSettings, Progress
 from advisor.common.files import file_name
-from advisor.optimize.group_rule import Pool
+from advisor.optimize.group_rule import GroupRule
 from advisor.results.advice import Advice, Option, Saving, SiteAdvice
 from advisor.scenario.resolved import Scenario
 
@@ -60,8 +60,8 @@ def advise(scenario: Scenario, settings: AdviceSettings = _DEFAULTS, progress: P
 
 
 def _price_all(
-    scenario: Scenario, entrant: Entrant, settings: AdviceSettings, begin: Callable[[str], None]
-) -> list[Priced]:
+    scenario: Scenario, entrant: SiteCases, settings: AdviceSettings, begin: Callable[[str], None]
+) -> list[Outcome]:
     if (year := entrant.year) is None:
         return []
     named = {tariff.name for tariff in scenario.tariffs} if scenario.named else set()
@@ -80,7 +80,7 @@ def _model_file(scenario: Scenario, settings: AdviceSettings, site: str, schedul
     return (folder / file_name(site) if len(scenario.sites) > 1 else folder) / f"{file_name(schedule)}.lp"
 
 
-def _offers(entrant: Entrant, priced: Sequence[Priced], from_bills: SiteAdvice | None) -> list[Option]:
+def _offers(entrant: SiteCases, priced: Sequence[Outcome], from_bills: SiteAdvice | None) -> list[Option]:
     """What a site brings to the choice for all sites. One with bills alone takes part only if it may join a group."""
     if entrant.year:
         options = [] if why_no_recommendation(entrant.year, priced) else [one.option for one in priced]
@@ -92,9 +92,9 @@ def _offers(entrant: Entrant, priced: Sequence[Priced], from_bills: SiteAdvice |
 
 
 def _chosen(
-    entrants: Sequence[Entrant],
+    entrants: Sequence[SiteCases],
     offers: Sequence[Sequence[Option]],
-    pools: Sequence[Pool],
+    pools: Sequence[GroupRule],
     cost_of: Callable[[Option], Decimal | None],
 ) -> list[str | None]:
     costs = [{option.schedule: cost for option in own if (cost := cost_of(option)) is not None} for own in offers]

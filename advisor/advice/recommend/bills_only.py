@@ -6,22 +6,22 @@ from decimal import Decimal
 
 from advisor.advice.explain import cautions, summary
 from advisor.advice.recommend import verdict as verdicts
-from advisor.analysis.candidates import evening_charge
+from advisor.analysis.candidates import revenue_neutral_access_charge
 from advisor.analysis.eligibility.rules import Finding, Verdict, assess
 from advisor.analysis.first_year import Past, entry_clause, entry_floor_kw, first_year_bill, has_entry_periods, ratchets
 from advisor.analysis.history import site_records, with_earlier_peaks
 from advisor.analysis.paper_bills.contracts import fits_the_cycles, lacks_access_charge, paper_year
-from advisor.analysis.paper_bills.paper import Priced, nominal_usage, price_paper, settles
+from advisor.analysis.paper_bills.paper import PricedBills, nominal_usage, price_paper, settles
 from advisor.analysis.paper_bills.past import PastBill
 from advisor.analysis.ranking import Choice
 from advisor.analysis.sensitivity import sensitivity_of_bills
 from advisor.analysis.timeline import first_billing_month
 from advisor.analysis.year import customer_of, in_the_running
 from advisor.billing.bill import bill_usage
-from advisor.billing.usage import Usage
+from advisor.billing.usage import Determinants
 from advisor.common.errors import Note
 from advisor.common.text import counted, dollars, listed, stretch
-from advisor.optimize.bill_bounds.totals import ON_PEAK, Totals
+from advisor.optimize.bill_bounds.totals import ON_PEAK, CycleTotals
 from advisor.results.advice import FirstYear, Optimized, Option, Period, Saving, Sensitivity, SiteAdvice, Unchanged
 from advisor.results.bills import CycleRange
 from advisor.scenario.resolved import Scenario, Site
@@ -39,8 +39,8 @@ class _Paper:
     site: Site
     tariffs: Sequence[Tariff]
     bills: Sequence[PastBill]
-    every: Sequence[Totals]
-    year: Sequence[Totals]
+    every: Sequence[CycleTotals]
+    year: Sequence[CycleTotals]
     """The latest twelve whole bills."""
     notes: Sequence[Note]
 
@@ -60,7 +60,7 @@ class _Paper:
     def is_exact(self) -> bool:
         return all(fits_the_cycles(t, self.bills) and settles(self.year, self.contract(t)) for t in self.tariffs)
 
-    def usages(self, tariff: Tariff, *, every: bool = False) -> list[Usage]:
+    def usages(self, tariff: Tariff, *, every: bool = False) -> list[Determinants]:
         return [nominal_usage(totals, tariff) for totals in (self.every if every else self.year)]
 
     @property
@@ -111,12 +111,12 @@ def advise_from_bills(
     )
     ranged = any(one.ranges for name, one in priced.items() if name in (*eligible, paper.current))
     if why_none or (best and not ranged):
-        summary = summary.summary(advice, why_none)
+        sentence = summary.summary(advice, why_none)
     else:
-        summary = verdicts.summary(advice, verdict)
+        sentence = verdicts.summary(advice, verdict)
     return replace(
         advice,
-        summary=summary,
+        summary=sentence,
         sensitivity=_sensitivity(paper, advice, priced, choice.groups if choice else ()),
         actions=tuple(verdicts.open_actions(advice, verdict)) if verdict.needs_interval_data else (),
         warnings=(
@@ -129,7 +129,7 @@ def advise_from_bills(
 
 
 def _sensitivity(
-    paper: _Paper, advice: SiteAdvice, priced: Mapping[str, Priced], groups: Container[str]
+    paper: _Paper, advice: SiteAdvice, priced: Mapping[str, PricedBills], groups: Container[str]
 ) -> Sensitivity | None:
     """Only where every schedule that another load could open has an exact bill."""
     best = advice.option(advice.recommended)
@@ -152,7 +152,7 @@ def _judged(paper: _Paper, tariff: Tariff) -> Verdict:
     return verdict.adding(Finding("confirm", "It is billed by calendar month, and these bills have other dates."))
 
 
-def _priced(paper: _Paper, tariff: Tariff, verdict: Verdict) -> Priced | None:
+def _priced(paper: _Paper, tariff: Tariff, verdict: Verdict) -> PricedBills | None:
     """None where any figure would mislead."""
     contract = paper.contract(tariff)
     if tariff.eligibility.group and (verdict.eligible != "no" or tariff.name == paper.current):
@@ -167,7 +167,9 @@ def _access_charge(paper: _Paper, tariff: Tariff) -> float | None:
     stated, current = paper.site.keys.access_charge_per_month, paper.site.current
     if stated is not None or current is None or not paper.is_exact:
         return stated
-    return float(evening_charge(*((paper.usages(one), paper.contract(one)) for one in (current, tariff))))
+    return float(
+        revenue_neutral_access_charge(*((paper.usages(one), paper.contract(one)) for one in (current, tariff)))
+    )
 
 
 def _unseen(paper: _Paper, tariffs: Sequence[Tariff]) -> Iterator[str]:
@@ -183,7 +185,7 @@ def _unseen(paper: _Paper, tariffs: Sequence[Tariff]) -> Iterator[str]:
                 yield f"month with {period.name} hours"
 
 
-def _option(paper: _Paper, tariff: Tariff, verdict: Verdict, priced: Priced | None) -> Option:
+def _option(paper: _Paper, tariff: Tariff, verdict: Verdict, priced: PricedBills | None) -> Option:
     option = Option(tariff.name, verdict.eligible, verdict.reasons, Unchanged(), tariff=tariff)
     if priced is None:
         return option
@@ -222,7 +224,7 @@ def _entry_floor(paper: _Paper, tariff: Tariff) -> tuple[Decimal | None, bool]:
     return floor_kw, floor_kw is None or all(printed)
 
 
-def _first_year(paper: _Paper, priced: Priced) -> FirstYear | None:
+def _first_year(paper: _Paper, priced: PricedBills) -> FirstYear | None:
     """None where it hangs on peaks by period that the bills do not print."""
     contract, bill = priced.contract, priced.bill
     tariff = contract.tariff
@@ -237,10 +239,10 @@ def _first_year(paper: _Paper, priced: Priced) -> FirstYear | None:
     return FirstYear(first.base, first.total, first)
 
 
-def _assumptions(paper: _Paper, priced: Mapping[str, Priced]) -> Iterator[Note]:
+def _assumptions(paper: _Paper, priced: Mapping[str, PricedBills]) -> Iterator[Note]:
     first, last = paper.year[0].cycle, paper.year[-1].cycle
     yield Note(
-        "steady_year",
+        "cut_test_year",
         f"Schedules are ranked on the {counted(len(paper.year), 'bill')} from {stretch(first.start, last.end)}, "
         "taken to repeat every year, at the latest prices.",
     )
@@ -258,7 +260,7 @@ def _assumptions(paper: _Paper, priced: Mapping[str, Priced]) -> Iterator[Note]:
         yield Note("kvar_not_assessed", "The bills have no kVAR, so reactive demand is not assessed.")
 
 
-def _cautions(paper: _Paper, advice: SiteAdvice, priced: Mapping[str, Priced]) -> Iterator[Note]:
+def _cautions(paper: _Paper, advice: SiteAdvice, priced: Mapping[str, PricedBills]) -> Iterator[Note]:
     site = paper.site
     if advice.provisional:
         has = counted(advice.period.months, "whole bill")

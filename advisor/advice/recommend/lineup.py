@@ -8,9 +8,9 @@ from advisor.analysis.eligibility.groups import Applicant, screen
 from advisor.analysis.eligibility.rules import Finding, Verdict
 from advisor.analysis.history import site_records
 from advisor.analysis.year import Year, customer_of, in_the_running
-from advisor.billing.usage import Peak, Usage
+from advisor.billing.usage import Determinants, Peak
 from advisor.common.errors import InputError
-from advisor.optimize.group_rule import Pool
+from advisor.optimize.group_rule import GroupRule
 from advisor.scenario.resolved import Scenario, Site
 from advisor.tariff.cycles import Cycle
 from advisor.tariff.prices import exact
@@ -18,7 +18,7 @@ from advisor.tariff.schema import Tariff
 
 
 @dataclass
-class Entrant:
+class SiteCases:
     site: Site
     tariffs: Sequence[Tariff]
     year: Year | None
@@ -26,7 +26,7 @@ class Entrant:
     group_verdicts: dict[str, Verdict] = field(default_factory=dict)
 
 
-def line_up(scenario: Scenario) -> tuple[list[Entrant], list[Pool]]:
+def line_up(scenario: Scenario) -> tuple[list[SiteCases], list[GroupRule]]:
     """A pool knows its sites by their places among the scenario's."""
     entrants = [_entrant(scenario, site) for site in scenario.sites]
     shared = {t.name: t for entrant in entrants for t in entrant.tariffs if t.eligibility.group}
@@ -34,7 +34,7 @@ def line_up(scenario: Scenario) -> tuple[list[Entrant], list[Pool]]:
     return entrants, pools
 
 
-def _entrant(scenario: Scenario, site: Site) -> Entrant:
+def _entrant(scenario: Scenario, site: Site) -> SiteCases:
     current, tariffs = site.current, in_the_running(scenario, site)
     if current and current.eligibility.group and site.keys.access_charge_per_month is None:
         raise InputError(
@@ -42,14 +42,14 @@ def _entrant(scenario: Scenario, site: Site) -> Entrant:
             "charge. Add access_charge_per_month, from the contract."
         )
     if site.load is None:
-        return Entrant(site, tariffs, None)
+        return SiteCases(site, tariffs, None)
     year = Year.of(scenario, site)
     if any(t.calendar_months and (scenario.named or t is current or not t.eligibility.group) for t in tariffs):
         year = year.by_calendar_month()
-    return Entrant(site, tariffs, year)
+    return SiteCases(site, tariffs, year)
 
 
-def _screened(scenario: Scenario, tariff: Tariff, entrants: Sequence[Entrant]) -> Pool:
+def _screened(scenario: Scenario, tariff: Tariff, entrants: Sequence[SiteCases]) -> GroupRule:
     assert tariff.eligibility.group
     places = [place for place, one in enumerate(entrants) if any(t.name == tariff.name for t in one.tariffs)]
     years = [entrants[place].year for place in places]
@@ -61,7 +61,7 @@ def _screened(scenario: Scenario, tariff: Tariff, entrants: Sequence[Entrant]) -
         if verdict.eligible != "no" and applicant.doubt is None:
             entrants[place].year = year
     peaks_kw = {places[index]: kw for index, kw in pool.peaks_kw.items()}
-    return Pool(pool.schedule, pool.least_sites, pool.total_kw, peaks_kw)
+    return GroupRule(pool.schedule, pool.least_sites, pool.total_kw, peaks_kw)
 
 
 def _applicant(scenario: Scenario, tariff: Tariff, site: Site, year: Year | None) -> Applicant:
@@ -75,10 +75,10 @@ def _applicant(scenario: Scenario, tariff: Tariff, site: Site, year: Year | None
     return Applicant(site.name, customer_of(site), year.steady(tariff) if year else _billed(site), doubt)
 
 
-def _billed(site: Site) -> list[Usage]:
+def _billed(site: Site) -> list[Determinants]:
     """The latest twelve paper bills, with no split by period."""
     return [
-        Usage(
+        Determinants(
             Cycle(bill.month, bill.start, bill.end, (bill.end - bill.start).days),
             {frozenset(): exact(bill.kwh)},
             {frozenset(): Peak(exact(bill.peak_kw))},

@@ -8,7 +8,7 @@ from math import inf
 
 import numpy as np
 
-from advisor.assets.devices import Device, Job, Need, Relief, Store
+from advisor.assets.devices import Device, ShiftableLoad, Store, Supply, UninterruptibleLoad
 from advisor.assets.plant import Dispatch, Plant
 from advisor.billing.bill import CycleBill, bill_load
 from advisor.billing.lines import to_cents
@@ -16,9 +16,9 @@ from advisor.common.arrays import Flags, Floats
 from advisor.common.clock import day_date, day_number
 from advisor.control.hours import ALL_HOURS, hours_text, rounded_up_kw
 from advisor.control.peaks import own_share
-from advisor.control.prices import PriceBook, Prices
+from advisor.control.prices import MarginalPrices, Prices
 from advisor.control.simulate import as_bought, is_free
-from advisor.control.timetable import Timetable, Watch
+from advisor.control.timetable import DemandPeriod, TariffCalendar
 from advisor.results.rules import Cap, Holiday, MonthRules, OperatingRules, ShedStep
 from advisor.tariff.contract import Contract
 from advisor.tariff.cycles import Cycles, add_months
@@ -51,17 +51,17 @@ def shed_order(devices: list[Device]) -> tuple[ShedStep, ...]:
     steps = []
     for device in devices:
         match device:
-            case Need():
-                rank, action, kw = 0, "Move its energy to other hours of its window", device.usual_kw.max()
-            case Job():
+            case ShiftableLoad():
+                rank, action, kw = 0, "Move its energy to other hours of its window", device.baseline_kw.max()
+            case UninterruptibleLoad():
                 rank, action, kw = 1, "Start it at another time; never stop it once started", np.float64(device.kw)
             case Store() if device.capacity_kwh > 0:
                 rank, action, kw = 2, "Stop charging, then discharge down to the cap", device.discharge_limit_kw.max()
-            case Relief() if not is_free(device):
+            case Supply() if not is_free(device):
                 rank, action, kw = 3, "Use it for what is still over the cap", device.limit_kw.max()
             case _:
                 continue
-        price = device.dollars_per_kwh if isinstance(device, Store | Relief) else 0.0
+        price = device.dollars_per_kwh if isinstance(device, Store | Supply) else 0.0
         steps.append((rank, price, ShedStep(device.name, action, round(float(kw), 1), price)))
     return tuple(step for *_, step in sorted(steps, key=lambda ranked: ranked[:2]) if step.kw > 0)
 
@@ -71,11 +71,11 @@ class _RuleWriter:
         self._plant, self._contract, self._cycles, self._dispatch = plant, contract, cycles, dispatch
         load = plant.unchanged
         self.clock = load.clock_in(contract.tariff.timezone)
-        self._timetable = Timetable(load, contract.tariff, cycles)
+        self._timetable = TariffCalendar(load, contract.tariff, cycles)
         metered = plant.metered(dispatch)
         self._meter_kw = metered.kw
         self._bill = bill_load(metered, contract, cycles)
-        self._book = PriceBook(load.kw, np.maximum(load.kw - metered.kw, 0.0), contract, self._timetable)
+        self._book = MarginalPrices(load.kw, np.maximum(load.kw - metered.kw, 0.0), contract, self._timetable)
         self._stores = [d for d in as_bought(plant, dispatch) if isinstance(d, Store) and d.capacity_kwh > 0]
 
     def month(self, place: int) -> MonthRules:
@@ -94,7 +94,7 @@ class _RuleWriter:
         name = self._cycles.cycles[place].name
         return MonthRules(name, tuple(caps), charge, discharge, day_date(day) if cost else None, cost)
 
-    def _cap(self, watch: Watch, hours: Flags, months: list[int], bill: CycleBill) -> Cap:
+    def _cap(self, watch: DemandPeriod, hours: Flags, months: list[int], bill: CycleBill) -> Cap:
         """What was held, or more where the ratchet or a floor is billed anyway."""
         tariff, cycle = self._contract.tariff, bill.usage.cycle
         free_kw = inf
@@ -103,8 +103,8 @@ class _RuleWriter:
             if share := own_share(demand, tariff, cycle.month):
                 free_kw = min(free_kw, float(gross_kw) / share - cycle.extra_kw)
         kw = rounded_up_kw(max(float(self._meter_kw[hours].max()), free_kw if free_kw < inf else 0.0))
-        if self._plant.ceiling_kw is not None:
-            kw = min(kw, float(self._plant.ceiling_kw[hours].min()))
+        if self._plant.import_limit_kw is not None:
+            kw = min(kw, float(self._plant.import_limit_kw[hours].min()))
         slots = [watch.period is None or watch.period in slot for slot in self._timetable.slots]
         unchanged_kw = round(float(self._plant.unchanged.kw[hours].max()), 1)
         return Cap(watch.period or ALL_HOURS, hours_text(tariff, months, slots), kw, unchanged_kw)

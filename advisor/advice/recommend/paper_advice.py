@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from advisor.advice.explain import assumptions, cautions, summary
 from advisor.advice.recommend.bills_only import advise_from_bills
-from advisor.advice.recommend.lineup import Entrant
+from advisor.advice.recommend.lineup import SiteCases
 from advisor.analysis.paper_bills.reconcile import reconcile_site, reconciliation_notes
 from advisor.analysis.ranking import Choice
 from advisor.analysis.timeline import switch_dates, with_term
@@ -12,7 +12,7 @@ from advisor.results.advice import SiteAdvice, Timeline
 from advisor.scenario.resolved import Scenario, Site
 
 
-def paper_advice(scenario: Scenario, entrant: Entrant, choice: Choice | None = None) -> SiteAdvice:
+def paper_advice(scenario: Scenario, entrant: SiteCases, choice: Choice | None = None) -> SiteAdvice:
     """`choice` is for a site that may join a group."""
     site = entrant.site
     advice = advise_from_bills(scenario, site, entrant.group_verdicts, choice)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from decimal import Decimal
 
 from advisor.advice.explain import assumptions, cautions, summary
-from advisor.analysis.options import Priced
+from advisor.analysis.options import Outcome
 from advisor.analysis.ranking import Choice
 from advisor.analysis.sensitivity import sensitivity
 from advisor.analysis.settings import AdviceSettings
@@ -21,14 +21,14 @@ from advisor.tariff.prices import exact
 _ORDER = ("yes", "confirm", "no")
 
 
-def why_no_recommendation(year: Year, priced: Sequence[Priced]) -> str | None:
+def why_no_recommendation(year: Year, priced: Sequence[Outcome]) -> str | None:
     """What the data lacks, if it cannot stand for a year on the schedules that the site might take."""
     open_to_it = [one.tariff for one in priced if one.option.eligible != "no"] or [one.tariff for one in priced]
     missing = next(filter(None, map(year.unseen, open_to_it)), None)
     return missing and f"the data has no whole {missing}"
 
 
-def site_advice(year: Year, priced: Sequence[Priced], choice: Choice, settings: AdviceSettings) -> SiteAdvice:
+def site_advice(year: Year, priced: Sequence[Outcome], choice: Choice, settings: AdviceSettings) -> SiteAdvice:
     by_name = {one.tariff.name: one for one in priced}
     notes, replayed = [*year.data.notes, *year.history.notes, *year.equipment.notes], {}
     for name in _to_replay(year, priced, choice) if settings.replay else ():
@@ -66,7 +66,7 @@ def in_order(options: Sequence[Option]) -> tuple[Option, ...]:
     return tuple(sorted(options, key=rank))
 
 
-def _to_replay(year: Year, priced: Sequence[Priced], choice: Choice) -> list[str]:
+def _to_replay(year: Year, priced: Sequence[Outcome], choice: Choice) -> list[str]:
     """The current schedule, the recommended or else the top-ranked one, and a pair that the scenario names."""
     solved = [option.schedule for option in in_order([one.option for one in priced]) if option.optimized]
     named = {one.tariff.name for one in priced if one.candidate.named}
@@ -76,7 +76,7 @@ def _to_replay(year: Year, priced: Sequence[Priced], choice: Choice) -> list[str
     return [name for name in solved if name in wanted]
 
 
-def _replayed(year: Year, one: Priced) -> tuple[Priced, Dispatch | None, Sequence[Note]]:
+def _replayed(year: Year, one: Outcome) -> tuple[Outcome, Dispatch | None, Sequence[Note]]:
     plan, contract = one.option.optimized, one.candidate.contract
     assert plan
     if one.plant is None or one.dispatch is None:
@@ -114,7 +114,7 @@ def _saving(present: Option, best: Option) -> Saving:
 
 
 def _explained(
-    site: SiteAdvice, year: Year, priced: Sequence[Priced], best: Priced, choice: Choice, replay: Dispatch | None
+    site: SiteAdvice, year: Year, priced: Sequence[Outcome], best: Outcome, choice: Choice, replay: Dispatch | None
 ) -> SiteAdvice:
     plan, contract = best.option.optimized, best.candidate.contract
     assert plan and plan.bill
@@ -130,7 +130,7 @@ def _explained(
 
 
 def _in_words(
-    site: SiteAdvice, year: Year, priced: Sequence[Priced], choice: Choice, notes: Sequence[Note]
+    site: SiteAdvice, year: Year, priced: Sequence[Outcome], choice: Choice, notes: Sequence[Note]
 ) -> SiteAdvice:
     why_none = why_no_recommendation(year, priced) or "the site is not known to qualify for any of these schedules"
     contracts = [one.candidate.contract for one in priced if one.candidate.priced]
@@ -157,7 +157,7 @@ def _in_words(
     )
 
 
-def _open_questions(priced: Sequence[Priced]) -> Iterator[str]:
+def _open_questions(priced: Sequence[Outcome]) -> Iterator[str]:
     for one in priced:
         if one.option.eligible == "confirm":
             yield from (finding.question for finding in one.verdict.findings if finding.question)

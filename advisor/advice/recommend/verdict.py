@@ -6,11 +6,11 @@ from functools import cache
 
 from advisor.advice.explain.summary import doubts_present, span
 from advisor.analysis.paper_bills.compare import find_tie, lead_range
-from advisor.analysis.paper_bills.paper import Priced
+from advisor.analysis.paper_bills.paper import PricedBills
 from advisor.analysis.ranking import TIE, winner
 from advisor.common.errors import Note
 from advisor.common.text import dollars, listed
-from advisor.optimize.bill_bounds.totals import Totals
+from advisor.optimize.bill_bounds.totals import CycleTotals
 from advisor.results.advice import SiteAdvice
 from advisor.results.bills import BillsVerdict, Lead
 
@@ -19,8 +19,8 @@ _MOST_TIES = 3
 
 
 def decide(
-    year: Sequence[Totals],
-    priced: Mapping[str, Priced],
+    year: Sequence[CycleTotals],
+    priced: Mapping[str, PricedBills],
     eligible: Sequence[str],
     current: str | None,
     chosen: str | None = None,

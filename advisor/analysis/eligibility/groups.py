@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from advisor.analysis.eligibility.rules import Customer, Finding, Verdict, assess, assess_own_rules
-from advisor.billing.usage import Usage
+from advisor.billing.usage import Determinants
 from advisor.common.text import some_of
-from advisor.optimize.group_rule import Pool
+from advisor.optimize.group_rule import GroupRule
 from advisor.tariff.eligibility import Group
 from advisor.tariff.schema import Tariff
 
@@ -15,7 +15,7 @@ from advisor.tariff.schema import Tariff
 class Applicant:
     name: str
     customer: Customer
-    usages: Sequence[Usage]
+    usages: Sequence[Determinants]
     """The unchanged steady year, by calendar month."""
     doubt: Finding | None = None
     """Why its bill on the group schedule cannot be relied on, if it cannot."""
@@ -27,12 +27,12 @@ class Applicant:
         return [by_month.get(month, 0.0) for month in range(12)]
 
 
-def screen(tariff: Tariff, group: Group, applicants: Sequence[Applicant]) -> tuple[list[Verdict], Pool]:
+def screen(tariff: Tariff, group: Group, applicants: Sequence[Applicant]) -> tuple[list[Verdict], GroupRule]:
     """Each site's verdict, and the pool of those whose verdict is "yes"."""
     own = [assess_own_rules(tariff, one.customer, one.usages) for one in applicants]
     own = [verdict.adding(one.doubt) if one.doubt else verdict for verdict, one in zip(own, applicants, strict=True)]
     peaks_kw = {place: applicants[place].peaks_kw for place, verdict in enumerate(own) if verdict.eligible != "no"}
-    pool = Pool(tariff.name, group.least_sites, float(group.total_kw), peaks_kw)
+    pool = GroupRule(tariff.name, group.least_sites, float(group.total_kw), peaks_kw)
     sure = [place for place in peaks_kw if own[place].eligible == "yes"]
     if pool.admits(sure):
         return own, pool

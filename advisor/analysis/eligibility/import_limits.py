@@ -10,7 +10,7 @@ from advisor.analysis.eligibility import limits
 from advisor.analysis.eligibility.rules import Verdict
 from advisor.analysis.first_year import in_order_from, ratchets
 from advisor.analysis.year import Year
-from advisor.assets.devices import Relief, Store
+from advisor.assets.devices import Store, Supply
 from advisor.assets.plant import Plant
 from advisor.billing.bill import bill_load
 from advisor.common.arrays import Floats
@@ -27,7 +27,7 @@ def staying_eligible(year: Year, tariff: Tariff, verdict: Verdict) -> Plant:
     """The plant, held under each upper limit on the reading by which the site passes it now."""
     hours_of = year.hours_of(tariff) if any(finding.by_hour for finding in verdict.findings) else None
     ceilings_kw = [
-        np.maximum(limits.ceiling_kw(limit, tariff, year.load, year.cycles, upper_kw, hours_of), year.load.kw)
+        np.maximum(limits.import_limit_kw(limit, tariff, year.load, year.cycles, upper_kw, hours_of), year.load.kw)
         for limit in tariff.eligibility.limits
         if (upper_kw := limits.upper_kw(limit))
     ]
@@ -37,7 +37,8 @@ def staying_eligible(year: Year, tariff: Tariff, verdict: Verdict) -> Plant:
 def getting_in(year: Year, tariff: Tariff, verdict: Verdict) -> Plant:
     """The plant, held a margin under each limit that the site breaks now."""
     ceilings_kw = [
-        limits.ceiling_kw(limit, tariff, year.load, year.cycles, target_kw) for limit, target_kw in _targets(verdict)
+        limits.import_limit_kw(limit, tariff, year.load, year.cycles, target_kw)
+        for limit, target_kw in _targets(verdict)
     ]
     return _held(staying_eligible(year, tariff, verdict), ceilings_kw)
 
@@ -50,8 +51,8 @@ def _targets(verdict: Verdict) -> list[tuple[Limit, Decimal]]:
 def _held(plant: Plant, ceilings_kw: list[Floats]) -> Plant:
     if not ceilings_kw:
         return plant
-    own = [] if plant.ceiling_kw is None else [plant.ceiling_kw]
-    return replace(plant, ceiling_kw=np.minimum.reduce([*own, *ceilings_kw]))
+    own = [] if plant.import_limit_kw is None else [plant.import_limit_kw]
+    return replace(plant, import_limit_kw=np.minimum.reduce([*own, *ceilings_kw]))
 
 
 def within_reach(plant: Plant) -> bool:
@@ -60,9 +61,9 @@ def within_reach(plant: Plant) -> bool:
     for device in plant.devices:
         if isinstance(device, Store):
             lowest_kw -= device.discharge_limit_kw
-        elif isinstance(device, Relief):
+        elif isinstance(device, Supply):
             lowest_kw -= device.limit_kw
-    return plant.ceiling_kw is None or bool(np.all(lowest_kw <= plant.ceiling_kw))
+    return plant.import_limit_kw is None or bool(np.all(lowest_kw <= plant.import_limit_kw))
 
 
 def opening(year: Year, contract: Contract, verdict: Verdict, plan: Optimized) -> Opening:
@@ -78,7 +79,7 @@ def opening(year: Year, contract: Contract, verdict: Verdict, plan: Optimized) -
     )
     months_back = max((ratchet.months_back for _, ratchet in ratchets(tariff)), default=_MONTHS_BACK)
     limit, target_kw = targets[0]
-    worst = np.argmax(year.load.kw / limits.ceiling_kw(limit, tariff, year.load, year.cycles, target_kw))
+    worst = np.argmax(year.load.kw / limits.import_limit_kw(limit, tariff, year.load, year.cycles, target_kw))
     day, after = year.load.clock.day, plan.operation.load
     missed = bill_load(after.with_kw(np.where(day == day[worst], year.load.kw, after.kw)), contract, year.cycles)
     return Opening(

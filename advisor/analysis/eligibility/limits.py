@@ -6,7 +6,7 @@ from decimal import Decimal
 import numpy as np
 
 from advisor.analysis.first_year import entry_clause, ratchets
-from advisor.billing.usage import Usage
+from advisor.billing.usage import Determinants
 from advisor.common.arrays import Floats
 from advisor.meter.load import Load
 from advisor.tariff.cycles import Cycles
@@ -25,7 +25,7 @@ _WORDS = {
 }
 
 
-def figure(limit: Limit, tariff: Tariff, usages: Sequence[Usage], *, by_hour: bool = False) -> Decimal | None:
+def figure(limit: Limit, tariff: Tariff, usages: Sequence[Determinants], *, by_hour: bool = False) -> Decimal | None:
     """What the load measures; None if it has no month that counts. For `by_hour`, see `share`."""
     months = [usage for usage in usages if limit.season in (None, tariff.season_of(usage.cycle.month))]
     if not months:
@@ -87,7 +87,7 @@ def describe(limit: Limit, value: Decimal) -> str:
     return f"{what}{season} is {value:,.1f}{unit}, and it must be {needs}{unit}"
 
 
-def ceiling_kw(
+def import_limit_kw(
     limit: Limit, tariff: Tariff, load: Load, cycles: Cycles, under_kw: Decimal, hours_of: Tariff | None = None
 ) -> Floats:
     """The most that the meter may show in each half hour for the limit's figure to stay under `under_kw`.

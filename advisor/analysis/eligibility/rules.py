@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from advisor.analysis.eligibility import limits
-from advisor.billing.usage import Usage
+from advisor.billing.usage import Determinants
 from advisor.results.advice import Eligible
 from advisor.tariff.eligibility import Limit
 from advisor.tariff.schema import Tariff
@@ -59,7 +59,9 @@ class Verdict:
         return Verdict((*self.findings, *findings))
 
 
-def assess(tariff: Tariff, customer: Customer, usages: Sequence[Usage], by_hour: Sequence[Usage] = ()) -> Verdict:
+def assess(
+    tariff: Tariff, customer: Customer, usages: Sequence[Determinants], by_hour: Sequence[Determinants] = ()
+) -> Verdict:
     """The verdict on a site that stands alone. `by_hour` is the same load by time-of-use periods, if it is known."""
     verdict = assess_own_rules(tariff, customer, usages, by_hour)
     if (group := tariff.eligibility.group) is None:
@@ -72,7 +74,7 @@ def assess(tariff: Tariff, customer: Customer, usages: Sequence[Usage], by_hour:
 
 
 def assess_own_rules(
-    tariff: Tariff, customer: Customer, usages: Sequence[Usage], by_hour: Sequence[Usage] = ()
+    tariff: Tariff, customer: Customer, usages: Sequence[Determinants], by_hour: Sequence[Determinants] = ()
 ) -> Verdict:
     """The verdict on every rule but those that a group must meet together."""
     findings = list(_customer_findings(tariff, customer))
@@ -108,7 +110,7 @@ def _customer_findings(tariff: Tariff, customer: Customer) -> Iterator[Finding]:
 
 
 def _limit_finding(
-    limit: Limit, tariff: Tariff, customer: Customer, usages: Sequence[Usage], by_hour: Sequence[Usage]
+    limit: Limit, tariff: Tariff, customer: Customer, usages: Sequence[Determinants], by_hour: Sequence[Determinants]
 ) -> Finding | None:
     value = limits.figure(limit, tariff, usages)
     if value is None:

@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable, Sequence
 from decimal import Decimal
 
-from advisor.analysis.paper_bills.paper import Priced, split_usage
+from advisor.analysis.paper_bills.paper import PricedBills, split_usage
 from advisor.billing.bill import bill_usage
-from advisor.optimize.bill_bounds.totals import ON_PEAK, Cell, Split, Totals
+from advisor.optimize.bill_bounds.totals import ON_PEAK, Cell, CycleTotals, Split
 from advisor.results.bills import CycleRange, Tie
 from advisor.tariff.charges import EnergyCharge
 from advisor.tariff.prices import values_of
@@ -16,7 +16,7 @@ _SHARE_STEPS = 20
 _HALVINGS = 14
 
 
-def lead_range(year: Sequence[Totals], first: Priced, second: Priced) -> tuple[Decimal, Decimal]:
+def lead_range(year: Sequence[CycleTotals], first: PricedBills, second: PricedBills) -> tuple[Decimal, Decimal]:
     """The least and the most that `first` saves against `second`, over the loads that fit the bills.
 
     Both are billed on the same load, so this is often far narrower than the two ranges suggest.
@@ -34,7 +34,7 @@ def lead_range(year: Sequence[Totals], first: Priced, second: Priced) -> tuple[D
     return least, most
 
 
-def find_tie(year: Sequence[Totals], first: Priced, second: Priced) -> Tie | None:
+def find_tie(year: Sequence[CycleTotals], first: PricedBills, second: PricedBills) -> Tie | None:
     """Where two schedules cost the same; None if the bills already give the kWh of the dearest period."""
     from advisor.optimize.bill_bounds.ranges import kwh_where_no_dearer
 
@@ -57,7 +57,7 @@ def find_tie(year: Sequence[Totals], first: Priced, second: Priced) -> Tie | Non
     return Tie(period, below.contract.tariff.name, above.contract.tariff.name, share, low, high)
 
 
-def _dearest_period(year: Sequence[Totals], tariffs: Sequence[Tariff]) -> tuple[Tariff, str] | None:
+def _dearest_period(year: Sequence[CycleTotals], tariffs: Sequence[Tariff]) -> tuple[Tariff, str] | None:
     """On-peak, or else the period with the highest price; only one whose kWh some bill leaves open."""
     prices = [
         (charge.period == ON_PEAK, values_of(charge.tiers[0][1])[-1], tariff, charge.period)
@@ -68,14 +68,16 @@ def _dearest_period(year: Sequence[Totals], tariffs: Sequence[Tariff]) -> tuple[
     for named_on_peak, _, tariff, period in sorted(prices, key=lambda price: price[:2], reverse=True):
         cells = [totals.cells([tariff]) for totals in year]
         chosen = [[cell.is_in(tariff, period) for cell in cycle] for cycle in cells]
-        if None in map(Totals.known_kwh, year, cells, chosen):
+        if None in map(CycleTotals.known_kwh, year, cells, chosen):
             return tariff, period
         if named_on_peak:
             break
     return None
 
 
-def _break_even_kwh(year: Sequence[Totals], below: Priced, above: Priced, tariff: Tariff, period: str) -> float | None:
+def _break_even_kwh(
+    year: Sequence[CycleTotals], below: PricedBills, above: PricedBills, tariff: Tariff, period: str
+) -> float | None:
     """The period's kWh at the tie, if every bill has the same share and every period reaches the bill's peak."""
     tariffs = [below.contract.tariff, above.contract.tariff]
     cells = [totals.cells(tariffs) for totals in year]
@@ -97,7 +99,7 @@ def _break_even_kwh(year: Sequence[Totals], below: Priced, above: Priced, tariff
     return sum(kwh for split, inside in pairs for kwh, is_inside in zip(split.kwh, inside, strict=True) if is_inside)
 
 
-def _at_share(totals: Totals, cells: Sequence[Cell], chosen: Sequence[bool], share: float) -> Split:
+def _at_share(totals: CycleTotals, cells: Sequence[Cell], chosen: Sequence[bool], share: float) -> Split:
     """The chosen cells get the share, or the nearest that fits. Within each side kWh go by what the hours can hold."""
     peaks_kw = [totals.most_kw(cell) for cell in cells]
     kwh = [0.0] * len(cells)

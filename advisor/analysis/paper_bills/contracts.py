@@ -8,7 +8,7 @@ from advisor.analysis.paper_bills.paper import paper_totals
 from advisor.analysis.paper_bills.past import PastBill
 from advisor.common.clock import EASTERN
 from advisor.common.errors import Note
-from advisor.optimize.bill_bounds.totals import Totals
+from advisor.optimize.bill_bounds.totals import CycleTotals
 from advisor.scenario.resolved import Scenario, Site
 from advisor.tariff.contract import Account, Contract
 from advisor.tariff.schema import Tariff
@@ -37,7 +37,7 @@ def paper_contract(
 
 def paper_year(
     scenario: Scenario, site: Site, bills: Sequence[PastBill], tariffs: Sequence[Tariff]
-) -> tuple[list[Totals], list[Note]]:
+) -> tuple[list[CycleTotals], list[Note]]:
     """The bills as `tariffs` see them, cut at midnight on the first clock that a schedule or the site names."""
     zones = [*(tariff.timezone for tariff in tariffs), site.load.timezone if site.load else site.keys.hints().timezone]
     return paper_totals(bills, next(filter(None, zones), EASTERN), site.current, tariffs)

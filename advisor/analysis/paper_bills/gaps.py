@@ -8,7 +8,7 @@ from statistics import median
 
 from advisor.analysis.paper_bills.past import PastBill
 from advisor.billing.bill import CycleBill, bill_usage
-from advisor.billing.usage import Peak, Usage
+from advisor.billing.usage import Determinants, Peak
 from advisor.common.clock import month_name
 from advisor.common.errors import Note
 from advisor.results.bills import Comparison, CycleRange, ReconciledMonth
@@ -25,14 +25,14 @@ _MOST_OLDER_PEAK = 4
 
 
 @dataclass(frozen=True)
-class Case:
+class BillPair:
     """A paper bill, and our exact bill of the same cycle."""
 
     paper: PastBill
     figures: ReconciledMonth
     contract: Contract
     ours: CycleBill
-    usage: Usage
+    usage: Determinants
     bills_kw: Decimal
     """The billing demand by the peaks that the bills print."""
 
@@ -55,7 +55,7 @@ class Case:
     def at_billing_kw(self, kw: float) -> CycleBill:
         usage, paper, account = self.usage, self.paper, self.contract.account
         kwh, peak_kw = usage.kwh_in(), usage.peak_in().value
-        usage = Usage(
+        usage = Determinants(
             usage.cycle,
             {slot: part * exact(paper.kwh) / (kwh or 1) for slot, part in usage.kwh.items()},
             {slot: Peak(peak.value * exact(paper.peak_kw) / (peak_kw or 1)) for slot, peak in usage.peaks.items()},
@@ -78,7 +78,7 @@ class Case:
         return self.paper.amount / float(self.mended.total) if self.paper.amount and self.mended.total else None
 
 
-def explain(case: Case, cases: Sequence[Case]) -> list[Note]:
+def explain(case: BillPair, cases: Sequence[BillPair]) -> list[Note]:
     """For a flagged month: first the figures that differ, then what is left once they are put right."""
     notes = [*_metering(case), *_billing_demand(case, cases)]
     before, after = case.gap(case.ours), case.gap(case.mended)
@@ -93,7 +93,7 @@ def explain(case: Case, cases: Sequence[Case]) -> list[Note]:
     return notes
 
 
-def explain_range(amount: float, ours: CycleRange, contract: Contract, cases: Sequence[Case]) -> list[Note]:
+def explain_range(amount: float, ours: CycleRange, contract: Contract, cases: Sequence[BillPair]) -> list[Note]:
     """For an amount outside our range: a share by which most of the exact bills are off may bring it inside."""
     ratios = [ratio for case in cases if (ratio := case.ratio)]
     if contract.riders is None and contract.tariff.riders and amount > ours.high:
@@ -116,7 +116,7 @@ def _unexplained(contract: Contract) -> Note:
     return Note("unexplained", message)
 
 
-def _metering(case: Case) -> Iterator[Note]:
+def _metering(case: BillPair) -> Iterator[Note]:
     kwh, peak = case.figures.kwh, case.figures.peak_kw
     if kwh and kwh.flagged:
         yield Note(
@@ -135,7 +135,7 @@ def _metering(case: Case) -> Iterator[Note]:
         yield Note("kvar_not_metered", f"The bill prints {case.paper.kvar:,.1f} kVAR, and the meter data has none.")
 
 
-def _billing_demand(case: Case, cases: Sequence[Case]) -> Iterator[Note]:
+def _billing_demand(case: BillPair, cases: Sequence[BillPair]) -> Iterator[Note]:
     figure, demand = case.figures.billing_kw, case.demand
     if figure is None or not figure.flagged:
         return
@@ -158,7 +158,7 @@ def _billing_demand(case: Case, cases: Sequence[Case]) -> Iterator[Note]:
         )
 
 
-def _implied_peak(case: Case, demand: Demand, kw: float, months: Sequence[int]) -> str:
+def _implied_peak(case: BillPair, demand: Demand, kw: float, months: Sequence[int]) -> str:
     """The peak that would hold the billing demand at `kw` in all of `months`."""
     assert demand.ratchet
     window = range(max(months) - demand.ratchet.months_back, min(months))
@@ -175,7 +175,7 @@ def _implied_peak(case: Case, demand: Demand, kw: float, months: Sequence[int]) 
     return f"That implies an older peak, {when}, of {' or '.join(peaks)}: add it to peak_history. {contract}".strip()
 
 
-def _remainder(case: Case, cases: Sequence[Case], gap: Comparison) -> Iterator[Note]:
+def _remainder(case: BillPair, cases: Sequence[BillPair], gap: Comparison) -> Iterator[Note]:
     """Causes that no printed quantity shows."""
     contract, paper = case.contract, case.paper
     base_is_off = paper.base is not None and Comparison(float(case.mended.base), paper.base).flagged
@@ -210,7 +210,7 @@ def _tax(contract: Contract, ratio: float, alike: int) -> Iterator[Note]:
         yield Note("sales_tax", f"{message} Set sales_tax_percent.")
 
 
-def _hidden_peak(case: Case) -> Iterator[Note]:
+def _hidden_peak(case: BillPair) -> Iterator[Note]:
     """The billing demand that would give the utility's dollars, where the bill prints none."""
 
     def falls_short(kw: float) -> bool:

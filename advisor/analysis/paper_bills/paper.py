@@ -9,14 +9,14 @@ import numpy as np
 
 from advisor.analysis.paper_bills.past import ROUNDING, PastBill
 from advisor.billing.bill import Bill, CycleBill, bill_usage
-from advisor.billing.usage import Peak, Usage
+from advisor.billing.usage import Determinants, Peak
 from advisor.common.arrays import Flags
 from advisor.common.clock import HALF_HOUR_S, Clock, midnight_s
 from advisor.common.errors import CheckError, InputError, Note
-from advisor.optimize.bill_bounds.totals import ON_PEAK, SHOULDER, Split, Totals
+from advisor.optimize.bill_bounds.totals import ON_PEAK, SHOULDER, CycleTotals, Split
 from advisor.results.bills import CycleRange
 from advisor.tariff.charges import DemandCharge, EnergyCharge, HoursUseCharge
-from advisor.tariff.contract import Branch, Contract
+from advisor.tariff.contract import Contract, RateOrMinimum
 from advisor.tariff.periods import Slot, period_map
 from advisor.tariff.prices import exact
 from advisor.tariff.riders import FuelRider
@@ -26,7 +26,7 @@ _SAME_DOLLARS = 1e-3
 
 
 @dataclass(frozen=True)
-class Priced:
+class PricedBills:
     """Some paper bills on one contract. Each cycle is an exact bill or a range."""
 
     contract: Contract
@@ -59,7 +59,7 @@ class Priced:
 
 def paper_totals(
     bills: Sequence[PastBill], timezone: str, current: Tariff | None, others: Sequence[Tariff]
-) -> tuple[list[Totals], list[Note]]:
+) -> tuple[list[CycleTotals], list[Note]]:
     """What each bill says of its cycle.
 
     Its on-peak and shoulder are those of the schedule it was billed on, or else those that `others` agree on.
@@ -78,7 +78,9 @@ def paper_totals(
         hours_of = {part: hours for part, hours in hours_of.items() if hours.any()}
         printed_kwh = {part: kwh for part in hours_of if (kwh := figures[part][0]) is not None}
         on_peak_kw = bill.on_peak_kw if ON_PEAK in hours_of else None
-        year.append(Totals(bill.cycle, clock, bill.kwh, bill.peak_kw, bill.kvar, hours_of, printed_kwh, on_peak_kw))
+        year.append(
+            CycleTotals(bill.cycle, clock, bill.kwh, bill.peak_kw, bill.kvar, hours_of, printed_kwh, on_peak_kw)
+        )
     message = (
         f"The bills' {' and '.join(sorted(undefined))} figures were not used, because it is not clear which hours "
         "they mean. Set current_schedule to a schedule that has a period of that name."
@@ -133,7 +135,7 @@ def _check_split(bill: PastBill, hours_of: Mapping[str, Flags]) -> None:
         )
 
 
-def nominal_usage(totals: Totals, tariff: Tariff) -> Usage:
+def nominal_usage(totals: CycleTotals, tariff: Tariff) -> Determinants:
     """A usage that has every figure the bill settles. Its other kWh by period mean nothing; its peaks are the most."""
     cells = totals.cells([tariff])
     kwh = [0.0] * len(cells)
@@ -143,7 +145,7 @@ def nominal_usage(totals: Totals, tariff: Tariff) -> Usage:
     return split_usage(totals, tariff, Split(cells, kwh, [totals.most_kw(cell) for cell in cells]))
 
 
-def split_usage(totals: Totals, tariff: Tariff, split: Split) -> Usage:
+def split_usage(totals: CycleTotals, tariff: Tariff, split: Split) -> Determinants:
     kwh: dict[Slot, Decimal] = {}
     peaks_kw: dict[Slot, float] = {}
     for cell, cell_kwh, kw in zip(split.cells, split.kwh, split.peak_kw, strict=True):
@@ -151,23 +153,23 @@ def split_usage(totals: Totals, tariff: Tariff, split: Split) -> Usage:
         kwh[slot] = kwh.get(slot, Decimal(0)) + exact(round(cell_kwh, 7))
         peaks_kw[slot] = max(peaks_kw.get(slot, 0.0), round(kw, 7))
     peaks = {slot: Peak(exact(kw)) for slot, kw in peaks_kw.items()}
-    return Usage(totals.cycle, kwh, peaks, None if totals.kvar is None else Peak(exact(totals.kvar)))
+    return Determinants(totals.cycle, kwh, peaks, None if totals.kvar is None else Peak(exact(totals.kvar)))
 
 
-def price_paper(year: Sequence[Totals], contract: Contract) -> Priced:
+def price_paper(year: Sequence[CycleTotals], contract: Contract) -> PricedBills:
     """Price every cycle. Only one that needs an unprinted split is given to the solver."""
     usages = [nominal_usage(totals, contract.tariff) for totals in year]
     months = bill_usage(usages, contract).months
-    return Priced(contract, [_priced(year, contract, place, usages, month) for place, month in enumerate(months)])
+    return PricedBills(contract, [_priced(year, contract, place, usages, month) for place, month in enumerate(months)])
 
 
-def settles(year: Sequence[Totals], contract: Contract) -> bool:
+def settles(year: Sequence[CycleTotals], contract: Contract) -> bool:
     """Whether the bills print every quantity that a contract prices."""
     return all(_is_settled(branch, year, contract, place) for branch in contract.branches for place in range(len(year)))
 
 
 def _priced(
-    year: Sequence[Totals], contract: Contract, place: int, usages: Sequence[Usage], nominal: CycleBill
+    year: Sequence[CycleTotals], contract: Contract, place: int, usages: Sequence[Determinants], nominal: CycleBill
 ) -> CycleBill | CycleRange:
     totals, tariff = year[place], contract.tariff
     settled = {branch.minimum: _is_settled(branch, year, contract, place) for branch in contract.branches}
@@ -195,7 +197,7 @@ def _priced(
     return CycleRange(totals.cycle, totals.kwh, totals.peak_kw, low / 100, high / 100)
 
 
-def _is_settled(branch: Branch, year: Sequence[Totals], contract: Contract, place: int) -> bool:
+def _is_settled(branch: RateOrMinimum, year: Sequence[CycleTotals], contract: Contract, place: int) -> bool:
     """Whether the bill gives every quantity that a branch prices."""
     totals, tariff = year[place], contract.tariff
     cells = totals.cells([tariff])
@@ -216,7 +218,7 @@ def _is_settled(branch: Branch, year: Sequence[Totals], contract: Contract, plac
     )
 
 
-def _demand_is_settled(name: str, year: Sequence[Totals], contract: Contract, place: int) -> bool:
+def _demand_is_settled(name: str, year: Sequence[CycleTotals], contract: Contract, place: int) -> bool:
     tariff = contract.tariff
     demand, places = tariff.demand_named[name], {place}
     if demand.minus and not _demand_is_settled(demand.minus, year, contract, place):
@@ -234,7 +236,7 @@ def _demand_is_settled(name: str, year: Sequence[Totals], contract: Contract, pl
     )
 
 
-def _printed_usage(totals: Totals, tariff: Tariff) -> Usage:
+def _printed_usage(totals: CycleTotals, tariff: Tariff) -> Determinants:
     """What a result may show: a figure for a period only if the bill settles it, and the rest under no period."""
     cells, nominal = totals.cells([tariff]), nominal_usage(totals, tariff)
     chosen = {slot: [cell.slots[tariff.name] == slot for cell in cells] for slot in nominal.kwh}

@@ -8,7 +8,7 @@ from itertools import pairwise
 from advisor.billing.usage import MAX_KW
 from advisor.common.clock import EASTERN, midnight_s
 from advisor.common.errors import InputError, Note
-from advisor.meter.tables.table import Table
+from advisor.meter.tables.table import UserTable
 from advisor.tariff.cycles import Cycle, billing_months
 
 MAX_BILLS = 600
@@ -54,7 +54,7 @@ class PastBill:
         return max((midnight_s(self.end, EASTERN) - midnight_s(self.start, EASTERN)) / 3600, 24 * self.cycle.days)
 
 
-def past_bills(table: Table) -> tuple[list[PastBill], list[Note]]:
+def past_bills(table: UserTable) -> tuple[list[PastBill], list[Note]]:
     """The bills, oldest first, and what was assumed in reading them."""
     if missing := [name for name in _REQUIRED if name not in table]:
         raise InputError(
@@ -76,7 +76,7 @@ def past_bills(table: Table) -> tuple[list[PastBill], list[Note]]:
     return [replace(bill, month=month) for bill, month in zip(bills, months, strict=True)], notes
 
 
-def _rows(table: Table) -> list[PastBill]:
+def _rows(table: UserTable) -> list[PastBill]:
     starts, ends = table.dates("start"), table.dates("end")
     columns = {name: table.numbers(name) for name in _FIGURES}
     bills = []

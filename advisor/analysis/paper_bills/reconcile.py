@@ -7,7 +7,7 @@ from decimal import Decimal
 
 from advisor.analysis.history import site_history, site_records
 from advisor.analysis.paper_bills.contracts import paper_contract, paper_year, site_contract
-from advisor.analysis.paper_bills.gaps import Case, explain, explain_range
+from advisor.analysis.paper_bills.gaps import BillPair, explain, explain_range
 from advisor.analysis.paper_bills.paper import nominal_usage, price_paper
 from advisor.analysis.paper_bills.past import PastBill
 from advisor.billing.bill import CycleBill, bill_load, bill_usage
@@ -44,7 +44,7 @@ def reconcile_site(scenario: Scenario, site: Site, tariff: Tariff | None = None)
     for place, (bill, ours) in enumerate(zip(bills, found, strict=True)):
         if isinstance(ours, CycleBill):
             figures, usage = _beside(bill, ours, metered=bool(covered[place])), (covered[place] or nominal[place]).usage
-            cases[place] = Case(bill, figures, contract, ours, usage, nominal[place].billing_kw)
+            cases[place] = BillPair(bill, figures, contract, ours, usage, nominal[place].billing_kw)
     months = []
     for place, (bill, ours) in enumerate(zip(bills, found, strict=True)):
         if isinstance(ours, CycleRange):
@@ -103,7 +103,7 @@ def _billing_kw(ours: CycleBill, printed_kw: float) -> float:
     return next((kw for kw in kws if not Comparison(kw, printed_kw).flagged), kws[0])
 
 
-def _beside_range(bill: PastBill, ours: CycleRange, contract: Contract, cases: Sequence[Case]) -> ReconciledMonth:
+def _beside_range(bill: PastBill, ours: CycleRange, contract: Contract, cases: Sequence[BillPair]) -> ReconciledMonth:
     """An amount inside the range proves little, but one outside it cannot be right on these prices."""
     amount = None if bill.amount is None else Comparison(min(max(bill.amount, ours.low), ours.high), bill.amount)
     message = (

@@ -5,10 +5,10 @@ from typing import ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from advisor.assets.asset import KW_TOLERANCE, Fitting, Premises, Run
+from advisor.assets.asset import KW_TOLERANCE, AssetDispatch, AssetModel, SiteContext
 from advisor.assets.devices import HALF_HOUR_H, Budget, Sizing, Store
 from advisor.assets.keys import DollarsPerKwh, Efficiency, KwhOrZero, KwOrZero, Label
-from advisor.assets.kinds.storage import StorageAsset, Tank, keep_per_half_hour
+from advisor.assets.kinds.storage import StorageAsset, StorageSpec, keep_per_half_hour
 from advisor.assets.summary import AssetSummary, Finance
 from advisor.common.errors import Note
 
@@ -66,13 +66,15 @@ class Battery(StorageAsset):
         tank = self.tank()
         return tank.reserve_kwh * (1 - tank.keep) / self.charge_efficiency / HALF_HOUR_H
 
-    def tank(self, run: Run | None = None) -> Tank:
+    def tank(self, run: AssetDispatch | None = None) -> StorageSpec:
         free = 1 - self.reserve_percent / 100
         kwh = run.size.capacity_kwh / free if run and run.size else self.energy_kwh
         keep = keep_per_half_hour(self.standing_loss_percent_per_day, 24)
-        return Tank(kwh, self.charge_efficiency, self.discharge_efficiency, keep, kwh * self.reserve_percent / 100)
+        return StorageSpec(
+            kwh, self.charge_efficiency, self.discharge_efficiency, keep, kwh * self.reserve_percent / 100
+        )
 
-    def fit(self, premises: Premises) -> Fitting:
+    def fit(self, premises: SiteContext) -> AssetModel:
         tank, count = self.tank(), len(premises.load)
         budgets, sizing = [], None
         if self.cycles_per_year is not None:
@@ -102,9 +104,9 @@ class Battery(StorageAsset):
             budgets=tuple(budgets),
             sizing=sizing,
         )
-        return Fitting(store, standby_kw=self.standby_kw)
+        return AssetModel(store, standby_kw=self.standby_kw)
 
-    def check(self, run: Run) -> None:
+    def check(self, run: AssetDispatch) -> None:
         power_kw = run.size.power_kw if run.size else self.power_kw
         if power_kw > self.power_kw + KW_TOLERANCE or self.tank(run).capacity_kwh > self.energy_kwh + KW_TOLERANCE:
             raise self.failure("buys more than the largest size allowed")
@@ -116,7 +118,7 @@ class Battery(StorageAsset):
             if self.cycles(run) > allowed + 1e-3:
                 raise self.failure(f"makes {self.cycles(run):,.2f} cycles where {allowed:,.2f} are allowed")
 
-    def summary(self, run: Run) -> AssetSummary:
+    def summary(self, run: AssetDispatch) -> AssetSummary:
         kwh, cycles = run.relief_kwh, self.cycles(run)
         text, wear = f"Delivers {kwh:,.0f} kWh in {cycles:,.0f} full cycles.", kwh * self.wear_per_kwh
         if not (self.sizing and run.size):

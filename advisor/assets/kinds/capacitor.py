@@ -4,7 +4,7 @@ from typing import ClassVar, Self
 
 from pydantic import Field, model_validator
 
-from advisor.assets.asset import KW_TOLERANCE, Asset, Fitting, Premises, Run
+from advisor.assets.asset import KW_TOLERANCE, Asset, AssetDispatch, AssetModel, SiteContext
 from advisor.assets.devices import Capacitor
 from advisor.assets.keys import KwOrZero, Label
 from advisor.assets.summary import AssetSummary, Finance
@@ -30,23 +30,23 @@ class CapacitorBank(Asset, Finance):
     def finance(self) -> Finance:
         return self
 
-    def fit(self, premises: Premises) -> Fitting:
+    def fit(self, premises: SiteContext) -> AssetModel:
         if premises.load.kvar is None:
             premises.notes.append(Note("capacitor_not_assessed", f"The load has no kVAR, so {self.title} is left out."))
-            return Fitting(None)
+            return AssetModel(None)
         price = self.dollars_per_kvar * self.yearly_share * premises.years
         if self.kvar is not None:
-            return Fitting(Capacitor(self.name, self.kvar, self.kvar, price))
+            return AssetModel(Capacitor(self.name, self.kvar, self.kvar, price))
         useful_kvar = float(premises.load.kvar.max())
         most_kvar = useful_kvar if self.max_kvar is None else min(self.max_kvar, useful_kvar)
-        return Fitting(Capacitor(self.name, 0.0, most_kvar, price))
+        return AssetModel(Capacitor(self.name, 0.0, most_kvar, price))
 
-    def check(self, run: Run) -> None:
+    def check(self, run: AssetDispatch) -> None:
         least, most = (0.0, self.max_kvar) if self.kvar is None else (self.kvar, self.kvar)
         if run.kvar < least - KW_TOLERANCE or (most is not None and run.kvar > most + KW_TOLERANCE):
             raise self.failure(f"installs {run.kvar:,g} kVAR, which is not a size allowed")
 
-    def summary(self, run: Run) -> AssetSummary:
+    def summary(self, run: AssetDispatch) -> AssetSummary:
         capital, metered = run.kvar * self.dollars_per_kvar, run.premises.load.kvar
         text = "Install none at this price."
         if run.kvar > KW_TOLERANCE:

@@ -6,7 +6,7 @@ from typing import ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from advisor.assets.asset import KW_TOLERANCE, Asset, Fitting, Premises, Run, magnitude
+from advisor.assets.asset import KW_TOLERANCE, Asset, AssetDispatch, AssetModel, SiteContext, magnitude
 from advisor.assets.devices import HALF_HOUR_H, Budget, Store
 from advisor.assets.keys import (
     ALL_DAY,
@@ -21,9 +21,9 @@ from advisor.assets.keys import (
     Months,
     Series,
 )
-from advisor.assets.kinds.storage import StorageAsset, Tank, keep_per_half_hour
+from advisor.assets.kinds.storage import StorageAsset, StorageSpec, keep_per_half_hour
 from advisor.assets.summary import AssetSummary
-from advisor.assets.timetable import Timetable, groups, numbered
+from advisor.assets.timetable import WorkingDays, groups, numbered
 from advisor.common.arrays import Floats
 from advisor.common.clock import day_date
 from advisor.common.errors import Note
@@ -57,7 +57,7 @@ class CoolingAsset(StorageAsset):
     def rated_kw(self) -> float:
         return max(self.charge_kw, self.most_relief_kw)
 
-    def budgets(self, premises: Premises) -> tuple[Budget, ...]:
+    def budgets(self, premises: SiteContext) -> tuple[Budget, ...]:
         return ()
 
     @property
@@ -65,26 +65,28 @@ class CoolingAsset(StorageAsset):
         """Two stores that state the same cooling serve the same chillers, and must not both displace it."""
         return self.files.get("cooling_load") or self.cooling_kw
 
-    def removed_kw(self, run: Run) -> Floats:
+    def removed_kw(self, run: AssetDispatch) -> Floats:
         return run.relief_kw
 
-    def running_kw(self, premises: Premises) -> Floats:
+    def running_kw(self, premises: SiteContext) -> Floats:
         """What the chillers would draw without the store."""
         if self.cooling_kw is not None:
-            return np.where(Timetable(self.days, self.months).holds(premises.clock, self.runs), self.cooling_kw, 0.0)
+            return np.where(WorkingDays(self.days, self.months).holds(premises.clock, self.runs), self.cooling_kw, 0.0)
         metered_kw, past_kw = magnitude(premises.series[self.name, "cooling_load"]), self.submeter_kw(premises)
         return metered_kw if past_kw is None else np.maximum(metered_kw - past_kw, 0.0)
 
-    def _displaceable_kw(self, premises: Premises) -> Floats:
+    def _displaceable_kw(self, premises: SiteContext) -> Floats:
         cooling_kw = self.running_kw(premises)
-        usable = Timetable(self.days, self.months).holds(premises.clock, self.runs) & (cooling_kw >= _LEAST_COOLING_KW)
+        usable = WorkingDays(self.days, self.months).holds(premises.clock, self.runs) & (
+            cooling_kw >= _LEAST_COOLING_KW
+        )
         return np.where(usable, np.minimum(cooling_kw, self.most_relief_kw), 0.0)
 
-    def _charge_limit_kw(self, premises: Premises) -> Floats:
+    def _charge_limit_kw(self, premises: SiteContext) -> Floats:
         spare_kw = np.clip((self.chiller_kw or np.inf) - self.running_kw(premises), 0.0, self.charge_kw)
-        return np.where(Timetable("all", self.months).holds(premises.clock, self.charge_hours), spare_kw, 0.0)
+        return np.where(WorkingDays("all", self.months).holds(premises.clock, self.charge_hours), spare_kw, 0.0)
 
-    def fit(self, premises: Premises) -> Fitting:
+    def fit(self, premises: SiteContext) -> AssetModel:
         cooling_kw, taken_kw = self.running_kw(premises), premises.displaced_kw.get(self.chillers, 0.0)
         available_kw = premises.claim(np.minimum(self._displaceable_kw(premises), cooling_kw - taken_kw))
         premises.displaced_kw[self.chillers] = taken_kw + available_kw
@@ -104,23 +106,23 @@ class CoolingAsset(StorageAsset):
             keep=tank.keep,
             budgets=self.budgets(premises),
         )
-        return Fitting(store)
+        return AssetModel(store)
 
-    def check(self, run: Run) -> None:
+    def check(self, run: AssetDispatch) -> None:
         too_much = run.relief_kw > self._displaceable_kw(run.premises) + KW_TOLERANCE
         self.forbid(run, too_much, "displaces more cooling than it can")
         too_fast = run.flow_kw > self._charge_limit_kw(run.premises) + KW_TOLERANCE
         self.forbid(run, too_fast, "charges outside its hours or beyond the chillers' power")
         self.check_level(run)
 
-    def summary(self, run: Run) -> AssetSummary:
+    def summary(self, run: AssetDispatch) -> AssetSummary:
         days = len(np.unique(run.clock.day[run.relief_kw > KW_TOLERANCE]))
         lost_kwh = float(run.flow_kw.sum()) * HALF_HOUR_H
         text = f"Displaces {run.relief_kwh:,.0f} kWh of cooling on {days} days, and uses {lost_kwh:,.0f} kWh more."
         return AssetSummary(self.name, self.kind, text, run.relief_kwh, cycles=self.cycles(run), days_moved=days)
 
 
-def check_shared_chillers(runs: Sequence[tuple[Asset, Run]]) -> None:
+def check_shared_chillers(runs: Sequence[tuple[Asset, AssetDispatch]]) -> None:
     """Stores on the same chillers together displace no more than those draw."""
     stores = [(asset, run) for asset, run in runs if isinstance(asset, CoolingAsset)]
     for asset, run in stores:
@@ -144,8 +146,10 @@ class CoolingStorage(CoolingAsset):
     def most_relief_kw(self) -> float:
         return self.discharge_kw
 
-    def tank(self, run: Run | None = None) -> Tank:
-        return Tank(self.energy_kwh, self.efficiency, 1.0, keep_per_half_hour(self.standing_loss_percent_per_day, 24))
+    def tank(self, run: AssetDispatch | None = None) -> StorageSpec:
+        return StorageSpec(
+            self.energy_kwh, self.efficiency, 1.0, keep_per_half_hour(self.standing_loss_percent_per_day, 24)
+        )
 
 
 class Precooling(CoolingAsset):
@@ -164,16 +168,16 @@ class Precooling(CoolingAsset):
     def most_relief_kw(self) -> float:
         return self.kw
 
-    def tank(self, run: Run | None = None) -> Tank:
+    def tank(self, run: AssetDispatch | None = None) -> StorageSpec:
         keep = keep_per_half_hour(self.loss_percent_per_hour, 1)
-        return Tank(self.kw * self.longest_coast_hours, 1 / (1 + self.rebound_percent / 100), 1.0, keep)
+        return StorageSpec(self.kw * self.longest_coast_hours, 1 / (1 + self.rebound_percent / 100), 1.0, keep)
 
-    def budgets(self, premises: Premises) -> tuple[Budget, ...]:
+    def budgets(self, premises: SiteContext) -> tuple[Budget, ...]:
         day_of = numbered(premises.clock.day)
         hours_per_kwh = 1 / np.maximum(self.running_kw(premises), _LEAST_COOLING_KW)
         return (Budget(day_of, np.full(day_of.max() + 1, float(self.longest_coast_hours)), hours_per_kwh),)
 
-    def check(self, run: Run) -> None:
+    def check(self, run: AssetDispatch) -> None:
         super().check(run)
         off_share = run.relief_kw / np.maximum(self.running_kw(run.premises), _LEAST_COOLING_KW)
         for day, places in groups(run.clock.day).items():

@@ -7,8 +7,8 @@ from typing import Annotated, ClassVar, Self
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
-from advisor.assets.asset import KW_TOLERANCE, Fitting, Premises, Run
-from advisor.assets.devices import HALF_HOUR_H, Need
+from advisor.assets.asset import KW_TOLERANCE, AssetDispatch, AssetModel, SiteContext
+from advisor.assets.devices import HALF_HOUR_H, ShiftableLoad
 from advisor.assets.keys import MAX_KW, Kw, KwOrZero, Label
 from advisor.assets.kinds.movable import MovableAsset
 from advisor.assets.summary import AssetSummary
@@ -68,7 +68,7 @@ class Fleet(MovableAsset):
     def is_new(self) -> bool:
         return not (self.submeter or self.already_metered)
 
-    def removed_kw(self, run: Run) -> Floats | float:
+    def removed_kw(self, run: AssetDispatch) -> Floats | float:
         return 0.0 if self.is_new else run.before_kw
 
     def _shortfall(self, stay_h: float) -> str:
@@ -92,7 +92,7 @@ class Fleet(MovableAsset):
         stays = groups(self.timetable.day_of(clock, self.stay))
         return {day: self.stay_kwh * len(places) * HALF_HOUR_H / whole_h[day] for day, places in stays.items()}
 
-    def fit(self, premises: Premises) -> Fitting:
+    def fit(self, premises: SiteContext) -> AssetModel:
         clock = premises.clock
         for day, stay_h in whole_lengths(self.timetable, clock, self.stay).items():
             if cause := self._shortfall(stay_h):
@@ -101,20 +101,23 @@ class Fleet(MovableAsset):
         parked, drawn_kw = day_of != NO_DAY, self.drawn_kw(premises)
         limit_kw = parked * self.most_kw
         if drawn_kw is not None:
-            usual_kw = self.claim(premises, parked * drawn_kw)
-            stated_kw = limit_kw = np.maximum(limit_kw, usual_kw)
+            baseline_kw = self.claim(premises, parked * drawn_kw)
+            stated_kw = limit_kw = np.maximum(limit_kw, baseline_kw)
         elif self.already_metered:
             whole, places = padded(clock)
             stated_kw = self._on_arrival_kw(whole)[places]
-            usual_kw = self.claim(premises, stated_kw)
+            baseline_kw = self.claim(premises, stated_kw)
         else:
-            usual_kw = self._on_arrival_kw(clock, self._new_kwh(clock))
+            baseline_kw = self._on_arrival_kw(clock, self._new_kwh(clock))
             message = f"The unchanged figures include {self.title} as new load, charging at full power on arrival."
             premises.notes.append(Note("new_fleet", message))
-            return Fitting(Need(self.name, usual_kw, limit_kw, numbered(day_of)), added_kw=usual_kw)
-        return Fitting(Need(self.name, usual_kw, limit_kw, numbered(day_of), stated_kw=stated_kw), metered_kw=usual_kw)
+            return AssetModel(ShiftableLoad(self.name, baseline_kw, limit_kw, numbered(day_of)), added_kw=baseline_kw)
+        return AssetModel(
+            ShiftableLoad(self.name, baseline_kw, limit_kw, numbered(day_of), stated_kw=stated_kw),
+            metered_kw=baseline_kw,
+        )
 
-    def check(self, run: Run) -> None:
+    def check(self, run: AssetDispatch) -> None:
         day_of = self.timetable.day_of(run.clock, self.stay)
         too_fast = run.flow_kw > np.maximum(self.most_kw, run.before_kw) + KW_TOLERANCE
         self.forbid(run, too_fast, f"exceeds its chargers' {self.most_kw:,g} kW")
@@ -127,7 +130,7 @@ class Fleet(MovableAsset):
             if run.flow_kw[places].sum() * HALF_HOUR_H < needed_kwh[day] * (1 - 1e-5) - 10 * KW_TOLERANCE:
                 raise self.failure(f"leaves the vehicles of {day_date(day)} short")
 
-    def summary(self, run: Run) -> AssetSummary:
+    def summary(self, run: AssetDispatch) -> AssetSummary:
         moved = self.moved(run, self.timetable.day_of(run.clock, self.stay))
         before = "as they charge now" if self.submeter else "on arrival"
         peaks = f"Charging peaks at {run.flow_kw.max():,.0f} kW, against {run.before_kw.max():,.0f} kW {before}."

@@ -3,11 +3,11 @@
 import numpy as np
 from pydantic import Field
 
-from advisor.assets.asset import KW_TOLERANCE, MeteredAsset, Premises, Run, magnitude
+from advisor.assets.asset import KW_TOLERANCE, AssetDispatch, MeteredAsset, SiteContext, magnitude
 from advisor.assets.devices import HALF_HOUR_H
 from advisor.assets.keys import ALL_MONTHS, DAYS_HELP, Days, Months
 from advisor.assets.summary import AssetSummary
-from advisor.assets.timetable import NO_DAY, Timetable, groups
+from advisor.assets.timetable import NO_DAY, WorkingDays, groups
 from advisor.common.arrays import Floats, Ints
 from advisor.common.clock import day_date
 from advisor.common.errors import Note
@@ -20,36 +20,36 @@ class MovableAsset(MeteredAsset):
     months: Months = Field(ALL_MONTHS, description="The months in which this holds, 1 to 12. Default: all.")
 
     @property
-    def timetable(self) -> Timetable:
-        return Timetable(self.days, self.months)
+    def timetable(self) -> WorkingDays:
+        return WorkingDays(self.days, self.months)
 
-    def drawn_kw(self, premises: Premises) -> Floats | None:
+    def drawn_kw(self, premises: SiteContext) -> Floats | None:
         """The submeter's readings, if there is one."""
         readings_kw = self.submeter_kw(premises)
         return None if readings_kw is None else magnitude(readings_kw)
 
-    def removed_kw(self, run: Run) -> Floats | float:
+    def removed_kw(self, run: AssetDispatch) -> Floats | float:
         return run.before_kw
 
-    def check_usual(self, run: Run, stated_kw: Floats) -> None:
+    def check_usual(self, run: AssetDispatch, stated_kw: Floats) -> None:
         """The plan starts from no more load than the submeter, or else the keys, state."""
         drawn_kw = self.drawn_kw(run.premises)
         most_kw = stated_kw if drawn_kw is None else drawn_kw
         self.forbid(run, run.before_kw > most_kw + KW_TOLERANCE, "moves load that is not its own")
 
-    def claim(self, premises: Premises, wanted_kw: Floats) -> Floats:
+    def claim(self, premises: SiteContext, wanted_kw: Floats) -> Floats:
         """Claim the asset's usual load, with a warning if the meter does not show it all."""
-        usual_kw = premises.claim(wanted_kw)
-        wanted_kwh, shown_kwh = float(wanted_kw.sum()) * HALF_HOUR_H, float(usual_kw.sum()) * HALF_HOUR_H
+        baseline_kw = premises.claim(wanted_kw)
+        wanted_kwh, shown_kwh = float(wanted_kw.sum()) * HALF_HOUR_H, float(baseline_kw.sum()) * HALF_HOUR_H
         if shown_kwh < (1 - _NOTABLE_SHORTFALL) * wanted_kwh:
             message = (
                 f"The meter shows only {shown_kwh:,.0f} of the {wanted_kwh:,.0f} kWh stated for {self.title} "
                 "(after other equipment), so only that much may move."
             )
             premises.notes.append(Note("asset_exceeds_meter", message))
-        return usual_kw
+        return baseline_kw
 
-    def check_energy(self, run: Run, day_of: Ints, penalty: float = 0.0) -> None:
+    def check_energy(self, run: AssetDispatch, day_of: Ints, penalty: float = 0.0) -> None:
         """Each day gets its energy, and the penalty on what it moves; outside those days nothing changes."""
         self.forbid(run, run.flow_kw < -KW_TOLERANCE, "draws less than nothing")
         change_kw = run.flow_kw - run.before_kw
@@ -61,7 +61,7 @@ class MovableAsset(MeteredAsset):
             if abs(off_kwh) > 10 * KW_TOLERANCE + 1e-6 * float(run.before_kw[places].sum()):
                 raise self.failure(f"is {off_kwh:+,.2f} kWh from the energy that it needs on {day_date(day)}")
 
-    def moved(self, run: Run, day_of: Ints) -> AssetSummary:
+    def moved(self, run: AssetDispatch, day_of: Ints) -> AssetSummary:
         removed_kw = np.maximum(run.before_kw - run.flow_kw, 0.0)
         kwh, days = float(removed_kw.sum()) * HALF_HOUR_H, len(np.unique(day_of[removed_kw > KW_TOLERANCE]))
         working = len(np.unique(day_of[run.before_kw > 0]))

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import Field, model_validator
 
-from advisor.assets.asset import KW_TOLERANCE, Fitting, Premises, Run
-from advisor.assets.devices import HALF_HOUR_H, Job
+from advisor.assets.asset import KW_TOLERANCE, AssetDispatch, AssetModel, SiteContext
+from advisor.assets.devices import HALF_HOUR_H, UninterruptibleLoad
 from advisor.assets.keys import ALL_DAY, KwOrZero, Label
 from advisor.assets.kinds.movable import MovableAsset
 from advisor.assets.summary import AssetSummary
@@ -66,9 +66,9 @@ class Process(MovableAsset):
         starts: Ints = firsts[clock.start_s[lasts] - clock.start_s[firsts] == span * HALF_HOUR_S]
         return starts
 
-    def fit(self, premises: Premises) -> Fitting:
+    def fit(self, premises: SiteContext) -> AssetModel:
         if not self.kw:
-            return Fitting(Job(self.name, 0.0, self.half_hours, (), len(premises.load)))
+            return AssetModel(UninterruptibleLoad(self.name, 0.0, self.half_hours, (), len(premises.load)))
         clock = premises.clock
         self._refuse_short_days(clock)
         day_of, usual_day, open_to_it = self._days(clock)
@@ -86,15 +86,15 @@ class Process(MovableAsset):
             if premises.unclaimed_kw[start : start + self.half_hours].min() >= self.kw - 1e-6
         }
         choices, stated_choices = (self._choices(clock, starts, allowed) for starts in (usual, stated))
-        job = Job(self.name, self.kw, self.half_hours, choices, len(premises.load), stated_choices)
-        premises.claim(job.usual_kw)
+        job = UninterruptibleLoad(self.name, self.kw, self.half_hours, choices, len(premises.load), stated_choices)
+        premises.claim(job.baseline_kw)
         if skipped := len(groups(usual_day)) - len(usual):
             message = (
                 f"On {skipped} of its {skipped + len(usual)} days the meter does not show a whole run of {self.title} "
                 f"({self.kw:,g} kW, {self.runs}), so those days are left alone."
             )
             premises.notes.append(Note("process_days_skipped", message))
-        return Fitting(job, metered_kw=job.usual_kw)
+        return AssetModel(job, metered_kw=job.baseline_kw)
 
     def _refuse_short_days(self, clock: Clock) -> None:
         run_h = self.half_hours * HALF_HOUR_H
@@ -106,7 +106,7 @@ class Process(MovableAsset):
                     f"its {run_h * self.kw:,g} kWh would fit. Widen window, or leave that day out of days."
                 )
 
-    def _seen_starts(self, premises: Premises, stated: dict[int, int], places_of: dict[int, Ints]) -> dict[int, int]:
+    def _seen_starts(self, premises: SiteContext, stated: dict[int, int], places_of: dict[int, Ints]) -> dict[int, int]:
         """Each day's start as the submeter shows it; without one, as stated."""
         drawn_kw = self.drawn_kw(premises)
         if drawn_kw is None or not stated:
@@ -140,7 +140,7 @@ class Process(MovableAsset):
             tables.append(np.array(list(dict.fromkeys([tuple(usual[day] for day in days), *rows]))))
         return tuple(tables)
 
-    def _starts(self, run: Run) -> dict[int, tuple[int, int]]:
+    def _starts(self, run: AssetDispatch) -> dict[int, tuple[int, int]]:
         """For each day with a run, its usual start and the plan's. Fails unless there is one whole run for each."""
         day_of, _, open_to_it = self._days(run.clock)
         running = run.flow_kw > KW_TOLERANCE
@@ -160,7 +160,7 @@ class Process(MovableAsset):
             starts[day] = int(before[0]), int(now[0])
         return starts
 
-    def _fixed_starts(self, run: Run, starts: dict[int, tuple[int, int]]) -> dict[bool, int]:
+    def _fixed_starts(self, run: AssetDispatch, starts: dict[int, tuple[int, int]]) -> dict[bool, int]:
         """For each season that moves, the minute of the day at which most of its moved runs start."""
         minutes: dict[bool, Counter[int]] = {}
         for day, (before, now) in starts.items():
@@ -168,7 +168,7 @@ class Process(MovableAsset):
                 minutes.setdefault(self._season(day), Counter())[int(run.clock.minute[now])] += 1
         return {season: counts.most_common(1)[0][0] for season, counts in minutes.items()}
 
-    def check(self, run: Run) -> None:
+    def check(self, run: AssetDispatch) -> None:
         if not self.submeter:
             self.check_usual(run, np.where(self.timetable.holds(run.clock, self.runs), self.kw, 0.0))
         starts = self._starts(run)
@@ -185,7 +185,7 @@ class Process(MovableAsset):
             ):
                 raise self.failure(f"leaves its season's start of {_time(minute)} on {day_date(day)}")
 
-    def summary(self, run: Run) -> AssetSummary:
+    def summary(self, run: AssetDispatch) -> AssetSummary:
         starts = self._starts(run)
         moved = sum(before != now for before, now in starts.values())
         skipped = len(groups(self._days(run.clock)[1])) - len(starts) if self.kw else 0

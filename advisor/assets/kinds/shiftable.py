@@ -5,8 +5,8 @@ from typing import ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from advisor.assets.asset import KW_TOLERANCE, Fitting, Premises, Run
-from advisor.assets.devices import Need
+from advisor.assets.asset import KW_TOLERANCE, AssetDispatch, AssetModel, SiteContext
+from advisor.assets.devices import ShiftableLoad
 from advisor.assets.keys import ALL_DAY, KwOrZero, Label
 from advisor.assets.kinds.movable import MovableAsset
 from advisor.assets.summary import AssetSummary
@@ -64,7 +64,7 @@ class Shiftable(MovableAsset):
         day_of = np.where(usual_day != NO_DAY, usual_day, window_day)
         return day_of, usual_day != NO_DAY, window_day != NO_DAY
 
-    def fit(self, premises: Premises) -> Fitting:
+    def fit(self, premises: SiteContext) -> AssetModel:
         day_of, running, open_to_it = self._days(premises.clock)
         drawn_kw = self.drawn_kw(premises)
         if drawn_kw is None:
@@ -73,12 +73,15 @@ class Shiftable(MovableAsset):
             message = f"max_kw of {self.title} is below its kw, so it limits only the hours to which load moves."
             premises.notes.append(Note("max_kw_below_kw", message))
         stated_kw = np.where(running, (self.kw or 0.0) if drawn_kw is None else drawn_kw, 0.0)
-        usual_kw = self.claim(premises, stated_kw)
-        limit_kw = np.maximum(open_to_it * self.most_kw, usual_kw)
+        baseline_kw = self.claim(premises, stated_kw)
+        limit_kw = np.maximum(open_to_it * self.most_kw, baseline_kw)
         penalty = self.energy_penalty_percent / 100
         if drawn_kw is not None:
-            stated_kw = np.maximum(running * self.most_kw, usual_kw)
-        return Fitting(Need(self.name, usual_kw, limit_kw, numbered(day_of), penalty, stated_kw), metered_kw=usual_kw)
+            stated_kw = np.maximum(running * self.most_kw, baseline_kw)
+        return AssetModel(
+            ShiftableLoad(self.name, baseline_kw, limit_kw, numbered(day_of), penalty, stated_kw),
+            metered_kw=baseline_kw,
+        )
 
     def _refuse_short_days(self, clock: Clock) -> None:
         runs, window = self._stretches()
@@ -91,7 +94,7 @@ class Shiftable(MovableAsset):
                     f"of its {needed_kwh:,g} kWh would fit. Widen window, raise max_kw, or leave that day out of days."
                 )
 
-    def check(self, run: Run) -> None:
+    def check(self, run: AssetDispatch) -> None:
         day_of, running, open_to_it = self._days(run.clock)
         self.check_usual(run, np.where(running, self.kw or 0.0, 0.0))
         raised = run.flow_kw > run.before_kw + KW_TOLERANCE
@@ -99,5 +102,5 @@ class Shiftable(MovableAsset):
         self.forbid(run, raised & (run.flow_kw > self.most_kw + KW_TOLERANCE), f"exceeds its {self.most_kw:,g} kW")
         self.check_energy(run, day_of, self.energy_penalty_percent / 100)
 
-    def summary(self, run: Run) -> AssetSummary:
+    def summary(self, run: AssetDispatch) -> AssetSummary:
         return self.moved(run, self._days(run.clock)[0])

@@ -6,8 +6,8 @@ from typing import ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from advisor.assets.asset import KW_TOLERANCE, Asset, Fitting, MeteredAsset, Premises, Run, magnitude
-from advisor.assets.devices import HALF_HOUR_H, Relief
+from advisor.assets.asset import KW_TOLERANCE, Asset, AssetDispatch, AssetModel, MeteredAsset, SiteContext, magnitude
+from advisor.assets.devices import HALF_HOUR_H, Supply
 from advisor.assets.keys import MAX_KW, Label, Series
 from advisor.assets.summary import AssetSummary
 from advisor.common.arrays import Floats
@@ -32,14 +32,14 @@ class Solar(MeteredAsset):
             raise ValueError("production is required, unless it has a submeter. Add it")
         return self
 
-    def past_flow_kw(self, premises: Premises) -> Floats | None:
+    def past_flow_kw(self, premises: SiteContext) -> Floats | None:
         readings_kw = self.submeter_kw(premises)
         return None if readings_kw is None else -magnitude(readings_kw)
 
-    def production_kw(self, premises: Premises) -> Floats:
+    def production_kw(self, premises: SiteContext) -> Floats:
         return magnitude(premises.series[self.name, "production" if self.production else "submeter"]) * self.scale
 
-    def fit(self, premises: Premises) -> Fitting:
+    def fit(self, premises: SiteContext) -> AssetModel:
         production_kw, minute = self.production_kw(premises), premises.clock.minute
         if production_kw.max() > MAX_KW:
             raise self.refusal(
@@ -53,19 +53,19 @@ class Solar(MeteredAsset):
             what = f"{self.title}, which is new" if past_kw is None else f"{self.title} beyond what its submeter shows"
             message = f"The saving includes the energy of {what}. Its price is not counted."
             premises.notes.append(Note("new_solar", message))
-        return Fitting(Relief(self.name, production_kw, -production_kw))
+        return AssetModel(Supply(self.name, production_kw, -production_kw))
 
-    def check(self, run: Run) -> None:
+    def check(self, run: AssetDispatch) -> None:
         self.forbid(run, run.flow_kw > KW_TOLERANCE, "adds load")
         self.forbid(run, run.relief_kw > self.production_kw(run.premises) + KW_TOLERANCE, "uses more than it produces")
 
-    def summary(self, run: Run) -> AssetSummary:
+    def summary(self, run: AssetDispatch) -> AssetSummary:
         spilled_kwh = float(np.maximum(self.production_kw(run.premises) - run.relief_kw, 0.0).sum()) * HALF_HOUR_H
         text = f"Supplies {run.relief_kwh:,.0f} kWh, and spills {spilled_kwh:,.0f} kWh."
         return AssetSummary(self.name, self.kind, text, run.relief_kwh, spilled_kwh=spilled_kwh)
 
 
-def absorbed_flows(assets: Sequence[Asset], past_kw: Mapping[str, Floats], premises: Premises) -> dict[str, Floats]:
+def absorbed_flows(assets: Sequence[Asset], past_kw: Mapping[str, Floats], premises: SiteContext) -> dict[str, Floats]:
     """The past flows of the arrays that already run, less their exports, which were never the site's load."""
     load, absorbed_kw = premises.load, {}
     arrays = [asset for asset in assets if isinstance(asset, Solar) and asset.name in past_kw]

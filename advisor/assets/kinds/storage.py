@@ -5,13 +5,13 @@ from itertools import accumulate
 
 import numpy as np
 
-from advisor.assets.asset import KW_TOLERANCE, MeteredAsset, Premises, Run
+from advisor.assets.asset import KW_TOLERANCE, AssetDispatch, MeteredAsset, SiteContext
 from advisor.assets.devices import HALF_HOUR_H
 from advisor.common.arrays import Floats
 
 
 @dataclass(frozen=True)
-class Tank:
+class StorageSpec:
     """A store's figures as its keys give them."""
 
     capacity_kwh: float
@@ -28,11 +28,11 @@ def keep_per_half_hour(loss_percent: float, hours: float) -> float:
 
 
 class StorageAsset(MeteredAsset):
-    def tank(self, run: Run | None = None) -> Tank:
+    def tank(self, run: AssetDispatch | None = None) -> StorageSpec:
         """At the size that `run` chose, if it chose one."""
         raise NotImplementedError
 
-    def past_flow_kw(self, premises: Premises) -> Floats | None:
+    def past_flow_kw(self, premises: SiteContext) -> Floats | None:
         flow_kw = self.submeter_kw(premises)
         if flow_kw is None:
             return None
@@ -50,7 +50,7 @@ class StorageAsset(MeteredAsset):
             )
         return flow_kw
 
-    def stored_kwh(self, run: Run) -> Floats:
+    def stored_kwh(self, run: AssetDispatch) -> Floats:
         """The level before the first half hour and after each, reserve included."""
         tank = self.tank(run)
         charge_kw = np.maximum(run.flow_kw, 0.0)
@@ -69,7 +69,7 @@ class StorageAsset(MeteredAsset):
         levels: Floats = tank.reserve_kwh + from_empty + start_kwh * left
         return levels
 
-    def check_level(self, run: Run) -> None:
+    def check_level(self, run: AssetDispatch) -> None:
         tank, levels = self.tank(run), self.stored_kwh(run)
         slack_kwh = 10 * KW_TOLERANCE + 1e-5 * tank.capacity_kwh
         if run.start_kwh is None and abs(levels[-1] - levels[0]) > slack_kwh:
@@ -79,7 +79,7 @@ class StorageAsset(MeteredAsset):
         cause = "draws on its reserve" if tank.reserve_kwh else "gives energy that it does not hold"
         self.forbid(run, lowest < tank.reserve_kwh - slack_kwh, cause)
 
-    def cycles(self, run: Run) -> float:
+    def cycles(self, run: AssetDispatch) -> float:
         """How many times over its whole capacity was drawn."""
         tank = self.tank(run)
         return run.relief_kwh / tank.discharge_efficiency / tank.capacity_kwh if tank.capacity_kwh else 0.0

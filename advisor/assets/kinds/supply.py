@@ -6,18 +6,18 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from advisor.assets.asset import KW_TOLERANCE, Fitting, MeteredAsset, Premises, Run, magnitude
-from advisor.assets.devices import HALF_HOUR_H, Budget, Relief
+from advisor.assets.asset import KW_TOLERANCE, AssetDispatch, AssetModel, MeteredAsset, SiteContext, magnitude
+from advisor.assets.devices import HALF_HOUR_H, Budget, Supply
 from advisor.assets.keys import ALL_DAY, ALL_MONTHS, DAYS_HELP, Days, DollarsPerKwh, KwOrZero, Label, Months
 from advisor.assets.summary import AssetSummary
-from advisor.assets.timetable import Timetable, groups, numbered
+from advisor.assets.timetable import WorkingDays, groups, numbered
 from advisor.common.arrays import Flags, Floats, Ints
 from advisor.common.clock import Clock, day_date
 from advisor.common.errors import Note
 from advisor.common.schema import HoursText
 
 
-class ReliefAsset(MeteredAsset):
+class SupplyAsset(MeteredAsset):
     verb: ClassVar[str]
     kw: KwOrZero = Field(description="The most kW that it can take off the meter.")
     window: HoursText = Field(ALL_DAY, description="The hours in which it may be used.")
@@ -30,14 +30,14 @@ class ReliefAsset(MeteredAsset):
     def rated_kw(self) -> float:
         return self.kw
 
-    def past_flow_kw(self, premises: Premises) -> Floats | None:
+    def past_flow_kw(self, premises: SiteContext) -> Floats | None:
         readings_kw = self.submeter_kw(premises)
         return None if readings_kw is None else -magnitude(readings_kw)
 
     def _allowed(self, clock: Clock) -> Flags:
-        return Timetable(self.days, self.months).holds(clock, self.window)
+        return WorkingDays(self.days, self.months).holds(clock, self.window)
 
-    def _relief(self, premises: Premises) -> Relief:
+    def _relief(self, premises: SiteContext) -> Supply:
         def budget(day_of: Ints, hours: float) -> Budget:
             whole_h = np.floor(hours / HALF_HOUR_H + 1e-9) * HALF_HOUR_H
             return Budget(day_of, np.full(day_of.max() + 1, whole_h), counts_hours=True)
@@ -51,9 +51,9 @@ class ReliefAsset(MeteredAsset):
             open_h = np.minimum(open_h, self.hours_per_day)
         if self.hours_per_year is not None and self.hours_per_year * premises.budget_years < open_h.sum():
             budgets.append(budget(np.zeros_like(day_of), self.hours_per_year * premises.budget_years))
-        return Relief(self.name, limit_kw, np.zeros(len(limit_kw)), self.dollars_per_kwh, tuple(budgets))
+        return Supply(self.name, limit_kw, np.zeros(len(limit_kw)), self.dollars_per_kwh, tuple(budgets))
 
-    def check(self, run: Run) -> None:
+    def check(self, run: AssetDispatch) -> None:
         used = run.relief_kw > KW_TOLERANCE
         self.forbid(run, run.flow_kw > KW_TOLERANCE, "adds load")
         self.forbid(run, used & ~self._allowed(run.clock), "is used outside its hours")
@@ -67,7 +67,7 @@ class ReliefAsset(MeteredAsset):
             if hours > allowed_h + 1e-6:
                 raise self.failure(f"runs {hours:,g} hours where {allowed_h:,g} are allowed")
 
-    def summary(self, run: Run) -> AssetSummary:
+    def summary(self, run: AssetDispatch) -> AssetSummary:
         used, kwh = run.relief_kw > KW_TOLERANCE, run.relief_kwh
         hours, days, cost = (
             float(used.sum()) * HALF_HOUR_H,
@@ -78,7 +78,7 @@ class ReliefAsset(MeteredAsset):
         return AssetSummary(self.name, self.kind, text, kwh, cost, days_moved=days, hours_run=hours)
 
 
-class Curtailment(ReliefAsset):
+class Curtailment(SupplyAsset):
     """Load that may be shed and is not made up later."""
 
     kind: ClassVar[str] = "curtailment"
@@ -90,15 +90,15 @@ class Curtailment(ReliefAsset):
     def dollars_per_kwh(self) -> float:
         return self.cost_per_kwh
 
-    def fit(self, premises: Premises) -> Fitting:
+    def fit(self, premises: SiteContext) -> AssetModel:
         relief = self._relief(premises)
-        return Fitting(replace(relief, limit_kw=premises.claim(relief.limit_kw)))
+        return AssetModel(replace(relief, limit_kw=premises.claim(relief.limit_kw)))
 
-    def removed_kw(self, run: Run) -> Floats:
+    def removed_kw(self, run: AssetDispatch) -> Floats:
         return run.relief_kw
 
 
-class Generator(ReliefAsset):
+class Generator(SupplyAsset):
     """A generator that runs beside the utility's supply."""
 
     kind: ClassVar[str] = "generator"
@@ -110,10 +110,10 @@ class Generator(ReliefAsset):
     def dollars_per_kwh(self) -> float:
         return self.fuel_per_kwh
 
-    def fit(self, premises: Premises) -> Fitting:
+    def fit(self, premises: SiteContext) -> AssetModel:
         message = (
             f"The schedules are silent on parallel operation. Before running {self.title} beside the supply, ask the "
             "utility about interconnection and standby charges, and check its air permit: none of these is priced."
         )
         premises.notes.append(Note("generator_parallel_operation", message))
-        return Fitting(self._relief(premises))
+        return AssetModel(self._relief(premises))

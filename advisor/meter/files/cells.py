@@ -19,7 +19,7 @@ _BATCH_ROWS = 1024
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class CellTable:
     """Cells without outer spaces. Row 0 is the row that a spreadsheet numbers 1."""
 
     name: str
@@ -40,7 +40,7 @@ class Grid:
     def where(self, index: int) -> str:
         return f"{self.name}, row {index + 1}"
 
-    def transposed(self) -> "Grid":
+    def transposed(self) -> "CellTable":
         return replace(self, name=f"{self.name} (columns read as rows)", columns=list(np.stack(self.columns, axis=1)))
 
 
@@ -73,10 +73,10 @@ def mostly(flags: list[bool]) -> bool:
 
 
 @dataclass(frozen=True, eq=False)
-class Section:
+class HeadedRows:
     """The rows under one header."""
 
-    grid: Grid
+    grid: CellTable
     headings: list[str]
     rows: Ints
     titles: tuple[str, ...] = ()

@@ -12,7 +12,7 @@ from itertools import islice
 from typing import IO
 
 from advisor.common.errors import InputError
-from advisor.meter.files.cells import Grid, to_columns
+from advisor.meter.files.cells import CellTable, to_columns
 from advisor.meter.files.limits import MAX_COLUMNS, check_shape
 from advisor.meter.log import NoReadingsError
 
@@ -41,7 +41,7 @@ def unicode_encoding(head: bytes) -> str:
     return "utf-8-sig"
 
 
-def read_delimited(name: str, opener: Opener, head: bytes) -> Grid:
+def read_delimited(name: str, opener: Opener, head: bytes) -> CellTable:
     """The cells of a text file that begins with `head`."""
     encoding = unicode_encoding(head)
     text = head.decode(encoding, errors="replace")
@@ -52,11 +52,11 @@ def read_delimited(name: str, opener: Opener, head: bytes) -> Grid:
         with opener() as stream:
             check_shape(name, sum(block.count(b"\n") for block in iter(partial(stream.read, _LINE_LIMIT), b"")), 1)
     try:
-        return Grid(name, to_columns(name, _rows(name, opener, encoding, "strict", separator)), separator)
+        return CellTable(name, to_columns(name, _rows(name, opener, encoding, "strict", separator)), separator)
     except UnicodeError:
         encoding = _legacy_encoding(head) if encoding == "utf-8-sig" else encoding
     try:
-        return Grid(name, to_columns(name, _rows(name, opener, encoding, "replace", separator)), separator)
+        return CellTable(name, to_columns(name, _rows(name, opener, encoding, "replace", separator)), separator)
     except UnicodeError as error:
         raise InputError(f"{name}: its text is damaged ({error}). Save it again as CSV in UTF-8.") from error
 

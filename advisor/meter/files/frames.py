@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from advisor.common.errors import InputError
-from advisor.meter.files.cells import TEXT, Cells, Grid, cells
+from advisor.meter.files.cells import TEXT, Cells, CellTable, cells
 from advisor.meter.files.limits import check_bytes, check_shape
 from advisor.meter.files.workbook import cell_text
 from advisor.meter.time.zones import offset_text
@@ -14,7 +14,7 @@ from advisor.meter.time.zones import offset_text
 _LONGEST_TEXT = 1000
 
 
-def read_parquet(name: str, stream: IO[bytes]) -> Grid:
+def read_parquet(name: str, stream: IO[bytes]) -> CellTable:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
@@ -31,7 +31,7 @@ def read_parquet(name: str, stream: IO[bytes]) -> Grid:
         raise InputError(f"{name}: is not a readable Parquet file ({error}). Export it again.") from error
 
 
-def frame_grid(name: str, data: "pd.Series[Any] | pd.DataFrame") -> Grid:
+def frame_grid(name: str, data: "pd.Series[Any] | pd.DataFrame") -> CellTable:
     """The headings and cells of a Series or a DataFrame, with its index unless that only counts rows."""
     frame = data.to_frame("" if data.name is None else data.name) if isinstance(data, pd.Series) else data
     check_shape(name, *frame.shape)
@@ -40,7 +40,7 @@ def frame_grid(name: str, data: "pd.Series[Any] | pd.DataFrame") -> Grid:
     named += [(heading, frame.iloc[:, place]) for place, heading in enumerate(frame.columns)]
     zones = [str(values.dtype.tz) for _, values in named if isinstance(values.dtype, pd.DatetimeTZDtype)]
     columns = [np.concatenate([cells([_text(heading)]), _cells(values)]) for heading, values in named]
-    return Grid(name, columns, timezone=zones[0] if zones else None)
+    return CellTable(name, columns, timezone=zones[0] if zones else None)
 
 
 def _text(value: object) -> str:

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import IO, cast
 
 from advisor.common.errors import InputError
-from advisor.meter.files.cells import Grid
+from advisor.meter.files.cells import CellTable
 from advisor.meter.files.delimited import HEAD_BYTES, Opener, read_delimited, unicode_encoding
 from advisor.meter.files.limits import MAX_MEMBERS, check_bytes
 from advisor.meter.files.workbook import check_extent, read_sheets
@@ -33,7 +33,7 @@ class Markup:
     opener: Opener
 
 
-def read_documents(path: Path) -> Iterator[Grid | Markup]:
+def read_documents(path: Path) -> Iterator[CellTable | Markup]:
     """The tables and XML documents in a file: one, or one for each sheet or member of a zip."""
     try:
         status = path.stat()
@@ -79,7 +79,7 @@ class _Unpacked:
             raise InputError(f"{self.name}: is past the limit of {MAX_MEMBERS:,} files. Zip one meter's files alone.")
 
 
-def _documents(name: str, opener: Opener, size: int, outer: _Unpacked | None) -> Iterator[Grid | Markup]:
+def _documents(name: str, opener: Opener, size: int, outer: _Unpacked | None) -> Iterator[CellTable | Markup]:
     with opener() as stream:
         head = stream.read(HEAD_BYTES)
     text = head[:4096].decode(unicode_encoding(head), errors="replace").lstrip()
@@ -106,7 +106,7 @@ def _documents(name: str, opener: Opener, size: int, outer: _Unpacked | None) ->
         yield read_delimited(name, opener, head)
 
 
-def _gzipped(name: str, opener: Opener, size: int, outer: _Unpacked | None) -> Iterator[Grid | Markup]:
+def _gzipped(name: str, opener: Opener, size: int, outer: _Unpacked | None) -> Iterator[CellTable | Markup]:
     if outer:
         raise InputError(f"{name}: is packed twice. Unpack it once and give what comes out.")
     with opener() as stream:
@@ -129,7 +129,7 @@ def _is_heading(text: str) -> bool:
     return text.partition(">")[2].startswith((",", ";"))
 
 
-def _archive(name: str, opener: Opener, size: int, outer: _Unpacked | None) -> Iterator[Grid | Markup]:
+def _archive(name: str, opener: Opener, size: int, outer: _Unpacked | None) -> Iterator[CellTable | Markup]:
     unpacked = outer or _Unpacked(name, size)
     # A member of a zip seeks only by unpacking itself again.
     with opener() as raw, io.BytesIO(raw.read()) if outer else raw as stream, zipfile.ZipFile(stream) as archive:
@@ -148,8 +148,10 @@ def _archive(name: str, opener: Opener, size: int, outer: _Unpacked | None) -> I
                     yield from _member(f"{name}, member {member.filename!r}", archive, member, unpacked)
 
 
-def _member(name: str, archive: zipfile.ZipFile, member: zipfile.ZipInfo, outer: _Unpacked) -> Iterator[Grid | Markup]:
+def _member(
+    name: str, archive: zipfile.ZipFile, member: zipfile.ZipInfo, outer: _Unpacked
+) -> Iterator[CellTable | Markup]:
     try:
         yield from _documents(name, partial(archive.open, member), member.file_size, outer)
     except NoReadingsError:
-        yield Grid(name, [])  # A leaflet or a picture beside the data.
+        yield CellTable(name, [])  # A leaflet or a picture beside the data.

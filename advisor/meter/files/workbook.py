@@ -7,7 +7,7 @@ from datetime import date, datetime, time, timedelta
 from typing import IO
 
 from advisor.common.errors import InputError
-from advisor.meter.files.cells import Grid, to_columns
+from advisor.meter.files.cells import CellTable, to_columns
 from advisor.meter.files.limits import check_shape
 
 _CELL = re.compile(rb"""\sr=["']([A-Za-z]{1,7})(\d{1,10})["'][^<>/]*>""")
@@ -31,7 +31,7 @@ def _column_number(letters: bytes) -> int:
     return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters.upper())))
 
 
-def read_sheets(name: str, stream: IO[bytes]) -> Iterator[Grid]:
+def read_sheets(name: str, stream: IO[bytes]) -> Iterator[CellTable]:
     """Each sheet in turn."""
     from python_calamine import CalamineWorkbook
 
@@ -40,7 +40,7 @@ def read_sheets(name: str, stream: IO[bytes]) -> Iterator[Grid]:
         for sheet in book.sheet_names:
             place = f"{name}, sheet {sheet!r}" if len(book.sheet_names) > 1 else name
             rows = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
-            yield Grid(place, to_columns(place, ([cell_text(cell) for cell in row] for row in rows)), sheet=sheet)
+            yield CellTable(place, to_columns(place, ([cell_text(cell) for cell in row] for row in rows)), sheet=sheet)
     except (InputError, KeyboardInterrupt, GeneratorExit, SystemExit):
         raise
     except BaseException as error:  # A panic in the Rust parser is not an Exception.

@@ -11,7 +11,7 @@ from advisor.common.arrays import Flags, Floats, Ints
 from advisor.common.clock import DAY_S
 from advisor.common.errors import InputError
 from advisor.meter.channels import Channel, Timing, distinct
-from advisor.meter.files.cells import Cells, Grid, Section, mostly, sample
+from advisor.meter.files.cells import Cells, CellTable, HeadedRows, mostly, sample
 from advisor.meter.log import Log, NoReadingsError, quoted
 from advisor.meter.tables.headings import is_unit, meaning, only_states, unit_label, words
 from advisor.meter.tables.numbers import is_missing, is_number, parse_numbers
@@ -37,7 +37,7 @@ class _Group:
     flow: str
     meter: str
 
-    def unit_for(self, section: Section, place: int | None) -> str:
+    def unit_for(self, section: HeadedRows, place: int | None) -> str:
         """Of several columns of units, a column's own shares a word with it ("Demand unit"), or else follows it."""
         if place is None or len(self.units) < 2:
             return " ".join(self.units.values())
@@ -47,7 +47,7 @@ class _Group:
         ]
 
 
-def table_channels(grid: Grid, order: DateOrder, log: Log) -> list[Channel]:
+def table_channels(grid: CellTable, order: DateOrder, log: Log) -> list[Channel]:
     """Every column of numbers with the times of its rows, split by the meters, units and flows that rows name."""
     if not len(grid):
         raise NoReadingsError(f"{grid.name}: holds no table. Export the interval data again.")
@@ -70,7 +70,7 @@ def table_channels(grid: Grid, order: DateOrder, log: Log) -> list[Channel]:
     return channels
 
 
-def _long_channels(section: Section, order: DateOrder, log: Log) -> Iterator[Channel]:
+def _long_channels(section: HeadedRows, order: DateOrder, log: Log) -> Iterator[Channel]:
     times = read_times(section, order, log)
     assert times.timing.rows is not None
     section = replace(section, rows=times.timing.rows)
@@ -98,12 +98,12 @@ def _zeros_as_gaps(read: Callable[[], Floats], missing: Flags) -> Floats:
     return np.where(missing & (values == 0), np.nan, values) if missing.any() else values
 
 
-def _wide_channels(grid: Grid, header: int, found: list[Slots], order: DateOrder, log: Log) -> Iterator[Channel]:
+def _wide_channels(grid: CellTable, header: int, found: list[Slots], order: DateOrder, log: Log) -> Iterator[Channel]:
     taken = {place for slots in found for place in slots.places}
     side = [place for place in range(len(grid.columns)) if place not in taken]
     headings = [grid.columns[place][header] if header >= 0 else "" for place in side]
     labels = replace(grid, columns=[grid.columns[place] for place in side])
-    section = Section(labels, headings, np.arange(header + 1, len(grid)), titles_above(grid, header))
+    section = HeadedRows(labels, headings, np.arange(header + 1, len(grid)), titles_above(grid, header))
     times = read_times(section, order, log, days_only=True)
     assert times.timing.rows is not None
     section = replace(section, rows=times.timing.rows)
@@ -133,7 +133,7 @@ def _wide_channels(grid: Grid, header: int, found: list[Slots], order: DateOrder
             yield replace(channel, notes=remarks.notes(group.members, days.stamp_s))
 
 
-def _adds_up(section: Section, group: _Group, channel: Channel, unit: str) -> bool:
+def _adds_up(section: HeadedRows, group: _Group, channel: Channel, unit: str) -> bool:
     """Whether a column headed with `unit` is the sum of each row, which proves the unit of the row."""
     place = next(place for place, heading in enumerate(section.headings) if meaning(heading).unit == unit)
     totals = parse_numbers(section.cells(place)[group.members], section.grid).values
@@ -141,7 +141,7 @@ def _adds_up(section: Section, group: _Group, channel: Channel, unit: str) -> bo
     return bool(np.mean(np.isclose(totals, sums, rtol=0.01)) > 0.9)
 
 
-def _holds_readings(section: Section, place: int) -> bool:
+def _holds_readings(section: HeadedRows, place: int) -> bool:
     heading = section.headings[place]
     said = meaning(heading)
     texts = [text for text in sample(section.cells(place)) if not is_missing(text)]
@@ -158,7 +158,7 @@ def _is_identifier(heading: str) -> bool:
     return bool(said) and (said[-1] in _IDENTIFIERS or said[-1] in ("number", "no"))
 
 
-def _check_width(section: Section, numeric: list[int]) -> None:
+def _check_width(section: HeadedRows, numeric: list[int]) -> None:
     """An unquoted 1,234.5 or 12,5 splits in two, and its first half would pass for the reading."""
     spill = max((place for place, heading in enumerate(section.headings) if heading), default=-1) + 1
     if section.grid.separator != "," or not 0 < spill < len(section.headings):
@@ -173,7 +173,7 @@ def _check_width(section: Section, numeric: list[int]) -> None:
             )
 
 
-def _groups(section: Section, places: list[int], timing: Timing) -> list[_Group]:
+def _groups(section: HeadedRows, places: list[int], timing: Timing) -> list[_Group]:
     labels: dict[str, dict[int, tuple[list[str], Ints]]] = {"unit": {}, "flow": {}, "meter": {}}
     code = np.zeros(len(section.rows), dtype=np.int64)
     columns = [(place, *found) for place in places if (found := _labels(section.cells(place)))]
@@ -231,7 +231,7 @@ def _count_times(timing: Timing, code: Ints) -> int:
 
 
 def _channel(
-    section: Section,
+    section: HeadedRows,
     heading: str,
     timing: Timing,
     cells: Cells,
@@ -253,7 +253,7 @@ def _channel(
     return Channel(heading, timing, read, tuple(filter(None, tags)), group.meter, section.grid.sheet)
 
 
-def _title_unit(section: Section) -> str:
+def _title_unit(section: HeadedRows) -> str:
     """The one unit that the titles state, as in "Units: kWh" or "Interval usage (kWh)", but not "Demand: 480 kW"."""
     titles = [title for title in section.titles if len(title) < 120 and only_states(title)]
     said = [meaning(title) for title in titles if not _FIGURE.search(title)]
@@ -261,7 +261,7 @@ def _title_unit(section: Section) -> str:
     return unit_label(min(units)) if len(units) == 1 else ""
 
 
-def _values(grid: Grid, heading: str, timing: Timing, cells: Cells, unit: str | None, log: Log) -> Floats:
+def _values(grid: CellTable, heading: str, timing: Timing, cells: Cells, unit: str | None, log: Log) -> Floats:
     numbers = parse_numbers(cells, grid)
     column = f" under {quoted(heading)}" if heading else ""
     for index in np.flatnonzero(numbers.bad):

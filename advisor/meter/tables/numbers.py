@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from advisor.common.arrays import Flags, Floats
-from advisor.meter.files.cells import Cells, Grid
+from advisor.meter.files.cells import Cells, CellTable
 
 _MISSING = re.compile(
     r"[-\u2013\u2014?*.]*|n/?a|n\.a\.|<na>|nan|null|none|nil|missing|no ?(data|read(ing)?)|\\n|#[a-z/0]+[!?]?|\$ ?-",
@@ -62,7 +62,7 @@ def is_number(text: str) -> bool:
     return bool(_marks(text))
 
 
-def parse_numbers(cells: Cells, grid: Grid) -> Numbers:
+def parse_numbers(cells: Cells, grid: CellTable) -> Numbers:
     """The numbers in some cells of `grid`, whose other cells settle the decimal mark if these do not."""
     if grid.separator in (",", None) or "." in map(_marks, cells[-_SAMPLE:].tolist()):
         try:
@@ -100,7 +100,7 @@ def _vote(texts: Iterable[str]) -> str | None:
     return votes.most_common(1)[0][0] if votes else None
 
 
-def _decimal_mark(texts: list[str], grid: Grid) -> tuple[str, str | None]:
+def _decimal_mark(texts: list[str], grid: CellTable) -> tuple[str, str | None]:
     """The decimal mark, and the cell that leaves it in doubt."""
     if mark := _vote(texts):
         return mark, None

@@ -7,7 +7,7 @@ import numpy as np
 
 from advisor.common.arrays import Flags, Ints
 from advisor.common.errors import Note
-from advisor.meter.files.cells import Section
+from advisor.meter.files.cells import HeadedRows
 from advisor.meter.log import dates_text, listed
 from advisor.meter.tables.headings import words
 from advisor.meter.tables.numbers import parse_numbers
@@ -50,7 +50,7 @@ def estimates_note(wall_s: Ints) -> tuple[Note, ...]:
     return (Note("marked_estimated", message),)
 
 
-def read_remarks(section: Section, places: list[int]) -> Remarks:
+def read_remarks(section: HeadedRows, places: list[int]) -> Remarks:
     """The remarks in a section's titles and in the columns at `places`."""
     stated = [found[1] for title in section.titles if (found := _MULTIPLIER_IN_TITLE.search(title))]
     multipliers = {float(text.replace(",", "")) for text in stated}

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from advisor.common.arrays import Flags
-from advisor.meter.files.cells import Grid, Section
+from advisor.meter.files.cells import CellTable, HeadedRows
 from advisor.meter.log import NoReadingsError
 from advisor.meter.tables.headings import is_total, is_unit, meaning, names_time
 from advisor.meter.tables.numbers import is_missing, is_number
@@ -20,17 +20,17 @@ def is_text(cell: str) -> bool:
     return not is_missing(cell) and stamp_kind(cell) is None and not is_number(cell)
 
 
-def titles_above(grid: Grid, row: int, first: int = 0) -> tuple[str, ...]:
+def titles_above(grid: CellTable, row: int, first: int = 0) -> tuple[str, ...]:
     return tuple(filter(None, (" ".join(filter(None, grid.row(index))) for index in range(first, row))))
 
 
-def find_sections(grid: Grid) -> list[Section]:
+def find_sections(grid: CellTable) -> list[HeadedRows]:
     """The rows under each distinct header. A header that comes again, under like titles, continues its section."""
     first = _first_reading(grid)
     data_places = [place for place, cell in enumerate(grid.row(first)) if cell and not is_text(cell)]
     header = next((index for index in range(first - 1, -1, -1) if _is_header(grid.row(index), data_places)), None)
     if header is None:
-        return [Section(grid, [""] * len(grid.columns), np.arange(first, len(grid)), titles_above(grid, first))]
+        return [HeadedRows(grid, [""] * len(grid.columns), np.arange(first, len(grid)), titles_above(grid, first))]
     top, headings = _headings(grid, header, data_places)
     titles = titles_above(grid, top)
     starts = [(top, header, headings, _flow(titles[-1:]))]
@@ -46,7 +46,7 @@ def find_sections(grid: Grid) -> list[Section]:
     for (_, index, headings, flow), end in zip(starts, [start[0] for start in starts[1:]] + [len(grid)], strict=True):
         parts.setdefault((tuple(headings), flow if len(starts) > 1 else ""), []).append(range(index + 1, end))
     sections = [
-        Section(grid, list(names), np.concatenate([np.arange(r.start, r.stop) for r in ranges]), titles, flow)
+        HeadedRows(grid, list(names), np.concatenate([np.arange(r.start, r.stop) for r in ranges]), titles, flow)
         for (names, flow), ranges in parts.items()
     ]
     return [section for section in sections if len(section.rows)]
@@ -58,7 +58,7 @@ def _is_reading(row: list[str]) -> bool:
     return numbers >= 2 or (numbers == 1 and any(map(stamp_kind, row)))
 
 
-def _first_reading(grid: Grid) -> int:
+def _first_reading(grid: CellTable) -> int:
     """The first row that is built like most of the readings. Account lines hold dates and numbers too."""
     spread: list[int] = np.linspace(0, len(grid) - 1, min(len(grid), 40)).astype(int).tolist()
     rows = [row for row in map(grid.row, spread) if _is_reading(row)]
@@ -98,7 +98,7 @@ def _is_header(row: list[str], data_places: list[int]) -> bool:
     return is_unit(word) or (not over[0] and bool(meaning(word).unit)) or (len(word) < 12 and names_time(word))
 
 
-def _headings(grid: Grid, header: int, data_places: list[int]) -> tuple[int, list[str]]:
+def _headings(grid: CellTable, header: int, data_places: list[int]) -> tuple[int, list[str]]:
     """The first row of the header, and its headings: joined with the row above if this one only gives units."""
     row = grid.row(header)
     above = grid.row(header - 1) if header else [""] * len(row)
@@ -113,7 +113,7 @@ def _headings(grid: Grid, header: int, data_places: list[int]) -> tuple[int, lis
     return header, row
 
 
-def _wordy(grid: Grid, data_places: list[int]) -> Flags:
+def _wordy(grid: CellTable, data_places: list[int]) -> Flags:
     """Rows that may be headers, found without a look at each."""
     count = sum(((grid.columns[p] >= "A") | np.strings.startswith(grid.columns[p], "(")) * 1 for p in data_places)
     return np.asarray(np.broadcast_to(count, len(grid)) >= max(1, min(2, len(data_places))))

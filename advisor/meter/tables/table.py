@@ -14,7 +14,7 @@ import numpy as np
 from advisor.common.arrays import Ints
 from advisor.common.clock import day_date
 from advisor.common.errors import InputError
-from advisor.meter.files.cells import Cells, Grid
+from advisor.meter.files.cells import Cells, CellTable
 from advisor.meter.files.sources import read_documents
 from advisor.meter.log import listed, quoted
 from advisor.meter.tables.headings import heading_key, is_unit
@@ -24,7 +24,7 @@ from advisor.meter.time.dates import IMPOSSIBLE, numeric_stamps, parse_stamps, p
 if TYPE_CHECKING:
     import pandas as pd
 
-__all__ = ["Table", "heading_key", "read_table"]
+__all__ = ["UserTable", "heading_key", "read_table"]
 
 _HEADER_ROWS = 100
 _MONTH_DAYS = (25, 36)
@@ -36,13 +36,13 @@ _TOTAL = re.compile(
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class UserTable:
     """The rows under a header. A column that the table lacks reads as blank; a bad cell raises `InputError`."""
 
     path: Path
     rows: tuple[int, ...]
     """Each row's number as a spreadsheet shows it."""
-    _grid: Grid
+    _grid: CellTable
     _columns: dict[str, Cells]
 
     @property
@@ -121,12 +121,12 @@ class Table:
         return float(np.mean((steps >= _MONTH_DAYS[0]) & (steps <= _MONTH_DAYS[1]))) if len(steps) else 0.0
 
 
-def read_table(source: "Path | pd.DataFrame", headings: Iterable[str] | Mapping[str, Iterable[str]]) -> Table:
+def read_table(source: "Path | pd.DataFrame", headings: Iterable[str] | Mapping[str, Iterable[str]]) -> UserTable:
     """Read the table whose header has the most of `headings`: names, or names with their other spellings."""
     spellings = headings if isinstance(headings, Mapping) else dict.fromkeys(headings, ())
     known = {_tight(other): name for name, others in spellings.items() for other in others}
     known |= {_tight(name): name for name in spellings}
-    best: tuple[int, Grid, int] | None = None
+    best: tuple[int, CellTable, int] | None = None
     if isinstance(source, Path):
         path, documents = source, read_documents(source)
     else:
@@ -134,7 +134,7 @@ def read_table(source: "Path | pd.DataFrame", headings: Iterable[str] | Mapping[
 
         path, documents = Path("the DataFrame"), iter([frame_grid("the DataFrame", source)])
     for grid in documents:
-        if isinstance(grid, Grid):
+        if isinstance(grid, CellTable):
             for index in range(min(len(grid), _HEADER_ROWS)):
                 score = len({_name(cell, known) for cell in grid.row(index)} & set(spellings))
                 if score > (best[0] if best else 0):
@@ -158,7 +158,7 @@ def _name(heading: str, known: dict[str, str]) -> str:
     return name or heading_key(heading)
 
 
-def _table(path: Path, grid: Grid, header: int, known: dict[str, str]) -> Table:
+def _table(path: Path, grid: CellTable, header: int, known: dict[str, str]) -> UserTable:
     headings = grid.row(header)
     places: dict[str, int] = {}
     for place, heading in enumerate(headings):
@@ -175,7 +175,7 @@ def _table(path: Path, grid: Grid, header: int, known: dict[str, str]) -> Table:
                 f"{grid.where(index)}: has more cells than the header. Put numbers that hold a comma in quotes."
             )
     columns = {name: grid.columns[place][rows] for name, place in places.items()}
-    return Table(path, tuple(index + 1 for index in rows), grid, columns)
+    return UserTable(path, tuple(index + 1 for index in rows), grid, columns)
 
 
 def _is_record(row: list[str], headings: list[str]) -> bool:

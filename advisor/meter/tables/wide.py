@@ -7,7 +7,7 @@ import numpy as np
 
 from advisor.common.arrays import Ints
 from advisor.common.clock import DAY_S
-from advisor.meter.files.cells import Grid, cells, mostly, sample
+from advisor.meter.files.cells import CellTable, cells, mostly, sample
 from advisor.meter.tables.headings import edge
 from advisor.meter.tables.numbers import is_number
 from advisor.meter.tables.sections import TOP_ROWS
@@ -32,7 +32,7 @@ class Slots:
     stamps: str | None = None
 
 
-def find_slots(grid: Grid) -> tuple[int, list[Slots]] | None:
+def find_slots(grid: CellTable) -> tuple[int, list[Slots]] | None:
     """The header row (-1 for none) and the slots of a wide table, or None for another kind."""
     if len(grid.columns) <= _FEWEST_SLOTS:
         return None
@@ -47,7 +47,7 @@ def find_slots(grid: Grid) -> tuple[int, list[Slots]] | None:
     return None
 
 
-def days_across(grid: Grid) -> bool:
+def days_across(grid: CellTable) -> bool:
     """Whether the dates head the columns and the times of day run down the side."""
     for index in range(min(len(grid), 20)):
         kinds = [stamp_kind(cell) for cell in grid.row(index)]
@@ -106,7 +106,7 @@ def _in_turn(heading: str, places: list[int]) -> Slots:
     return Slots(heading, places, np.arange(len(places)) * step_s, np.full(len(places), step_s), "start")
 
 
-def _without_header(grid: Grid, index: int) -> tuple[int, list[Slots]] | None:
+def _without_header(grid: CellTable, index: int) -> tuple[int, list[Slots]] | None:
     row = grid.row(index)
     places = [place for place, cell in enumerate(row) if is_number(cell)]
     days = [cell for cell in sample(grid.columns[list(map(stamp_kind, row)).index("date")]) if stamp_kind(cell)]
@@ -114,7 +114,7 @@ def _without_header(grid: Grid, index: int) -> tuple[int, list[Slots]] | None:
     return (index - 1, [_in_turn("", places)]) if len(places) in (24, 48, 96) and one_a_day else None
 
 
-def _holds_numbers(grid: Grid, header: int, slots: Slots) -> bool:
+def _holds_numbers(grid: CellTable, header: int, slots: Slots) -> bool:
     texts = [text for place in slots.places[::4] for text in sample(grid.columns[place][header + 1 :], 10)]
     return mostly([is_number(text) for text in texts])
 

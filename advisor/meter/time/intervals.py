@@ -8,7 +8,7 @@ from advisor.common.arrays import Floats, Ints
 from advisor.common.clock import DAY_S, HALF_HOUR_S, Clock
 from advisor.common.errors import InputError
 from advisor.meter.channels import Channel, Timing, distinct
-from advisor.meter.choice import Choice
+from advisor.meter.choice import ChosenChannels
 from advisor.meter.files.limits import MAX_KW
 from advisor.meter.hints import Hints
 from advisor.meter.log import Log, NoReadingsError, counted, hint, listed, quoted, wall_text
@@ -40,7 +40,7 @@ class Stamped:
     export_unit: str = ""
 
 
-def stamped(choice: Choice, log: Log) -> Stamped:
+def stamped(choice: ChosenChannels, log: Log) -> Stamped:
     """A chosen channel with its reactive values beside it and its times tidied. Coarse data is refused."""
     real = choice.real
     if np.isnan(real.values).all():

@@ -7,7 +7,7 @@ import numpy as np
 
 from advisor.common.arrays import Ints
 from advisor.common.clock import DAY_S
-from advisor.meter.files.cells import Section, mostly, sample
+from advisor.meter.files.cells import HeadedRows, mostly, sample
 from advisor.meter.tables.headings import edge, names_readings, names_time, words
 from advisor.meter.tables.numbers import is_number, parse_numbers
 from advisor.meter.time.dates import (
@@ -49,7 +49,7 @@ def has_times(stamps: Stamps) -> bool:
     return bool(stamps.timed.any() and np.ptp(stamps.second[stamps.timed]) > 0)
 
 
-def find_time_columns(section: Section) -> tuple[list[TimeColumn], list[TimeColumn], set[int]]:
+def find_time_columns(section: HeadedRows) -> tuple[list[TimeColumn], list[TimeColumn], set[int]]:
     """The columns with dates, those with times of day alone, and the places of all that concern time."""
     found, numeric = [], []
     for place, heading in enumerate(section.headings):
@@ -77,7 +77,7 @@ def find_time_columns(section: Section) -> tuple[list[TimeColumn], list[TimeColu
     return dates, clocks, places
 
 
-def _holds_halves(section: Section, place: int) -> bool:
+def _holds_halves(section: HeadedRows, place: int) -> bool:
     """Whether a column holds the AM and PM of the times before it."""
     texts = sample(section.cells(place), 10) if place < len(section.headings) else []
     return mostly([text.lower().replace(".", "") in ("am", "pm") for text in texts])
@@ -89,12 +89,12 @@ def _part(heading: str) -> str | None:
     return next((names[0] for names in parts if len(said) == 1 and said[0] in names), None)
 
 
-def _whole_numbers(section: Section, place: int) -> Ints:
+def _whole_numbers(section: HeadedRows, place: int) -> Ints:
     values = parse_numbers(section.cells(place), section.grid).values
     return np.where((np.abs(values) < 1e6) & (values == np.round(values)), values, NONE).astype(np.int64)
 
 
-def _numeric_dates(section: Section, numeric: list[int]) -> list[TimeColumn]:
+def _numeric_dates(section: HeadedRows, numeric: list[int]) -> list[TimeColumn]:
     parts = {_part(section.headings[place]): place for place in numeric}
     if {"year", "month", "day"} <= parts.keys():
         year, month, day = (_whole_numbers(section, parts[name]) for name in ("year", "month", "day"))
@@ -109,7 +109,7 @@ def _numeric_dates(section: Section, numeric: list[int]) -> list[TimeColumn]:
     return columns
 
 
-def _numeric_clock(section: Section, place: int, numeric: list[int]) -> TimeColumn | None:
+def _numeric_clock(section: HeadedRows, place: int, numeric: list[int]) -> TimeColumn | None:
     """Times of day as hours, HHMM, numbered intervals or a spreadsheet's fractions of a day."""
     heading = section.headings[place]
     if _part(heading) or not (names_time(heading) or _SLOT_WORDS.intersection(words(heading))):
@@ -136,7 +136,7 @@ def _numeric_clock(section: Section, place: int, numeric: list[int]) -> TimeColu
     return TimeColumn(place, heading, stamps, slots)
 
 
-def _within_hour(section: Section, hour: int, numeric: list[int], from_one: bool) -> Ints:
+def _within_hour(section: HeadedRows, hour: int, numeric: list[int], from_one: bool) -> Ints:
     """Seconds to add to the hour: by a column of minutes, or of intervals numbered 1 to 2, 4, 6 or 12."""
     for place in set(numeric) - {hour}:
         if _part(section.headings[place]) == "minute":

@@ -9,7 +9,7 @@ from advisor.common.arrays import Flags, Ints
 from advisor.common.clock import DAY_S
 from advisor.common.errors import InputError
 from advisor.meter.channels import Timing
-from advisor.meter.files.cells import Grid, Section, sample
+from advisor.meter.files.cells import CellTable, HeadedRows, sample
 from advisor.meter.log import Log, NoReadingsError, counted, listed, quoted
 from advisor.meter.tables.headings import edge, is_total, names_time, words
 from advisor.meter.tables.numbers import is_number
@@ -83,7 +83,7 @@ class Times:
     """The columns that hold times, and so no readings."""
 
 
-def read_times(section: Section, order: DateOrder, log: Log, *, days_only: bool = False) -> Times:
+def read_times(section: HeadedRows, order: DateOrder, log: Log, *, days_only: bool = False) -> Times:
     """The time of each row that has one. With `days_only`, its midnight."""
     dates, clocks, places = find_time_columns(section)
     if not dates:
@@ -145,7 +145,7 @@ def _carried_down(days: Ints, blank: Flags) -> Ints:
     return days[:, np.maximum.accumulate(np.where(blank, 0, np.arange(len(blank))))]
 
 
-def _labelled(section: Section, undated: Flags) -> Flags:
+def _labelled(section: HeadedRows, undated: Flags) -> Flags:
     """Which undated rows of a wide table name another channel of the day above. The rest are blank, or totals."""
     labelled = np.zeros(len(undated), dtype=bool)
     for index in np.flatnonzero(undated):
@@ -154,7 +154,7 @@ def _labelled(section: Section, undated: Flags) -> Flags:
     return labelled
 
 
-def _totals(section: Section, time_places: set[int]) -> Flags:
+def _totals(section: HeadedRows, time_places: set[int]) -> Flags:
     """Rows labelled as totals, in a column where that label is the exception."""
     totals = np.zeros(len(section.rows), dtype=bool)
     for place in set(range(min(len(section.headings), 8))) - time_places:
@@ -165,7 +165,7 @@ def _totals(section: Section, time_places: set[int]) -> Flags:
     return totals
 
 
-def _check_skipped(section: Section, skipped: Flags, used: set[int], time_places: set[int], log: Log) -> None:
+def _check_skipped(section: HeadedRows, skipped: Flags, used: set[int], time_places: set[int], log: Log) -> None:
     """A row without a time is a title or a total, unless it looks like a reading whose time is mangled."""
     grid, rows = section.grid, section.rows[skipped]
     rows = rows[np.any([column[rows] != "" for column in grid.columns], axis=0)]
@@ -182,7 +182,7 @@ def _check_skipped(section: Section, skipped: Flags, used: set[int], time_places
         raise NoReadingsError(f"{grid.name}: no row has both a date and a time. Export the interval data again.")
 
 
-def _unreadable(grid: Grid, row: int, places: set[int]) -> InputError:
+def _unreadable(grid: CellTable, row: int, places: set[int]) -> InputError:
     text = " ".join(grid.columns[place][row] for place in sorted(places))
     return InputError(
         f"{grid.where(row)}: {quoted(text)} is not a real date and time, or is not spelt like the others. "
@@ -208,7 +208,7 @@ def _with_edges(
 
 
 def _with_zone(
-    timing: Timing, section: Section, zones: set[ZoneName], heading: str, offset_s: Ints, usable: Flags
+    timing: Timing, section: HeadedRows, zones: set[ZoneName], heading: str, offset_s: Ints, usable: Flags
 ) -> Timing:
     """Add the offsets or the zone that the times, a column beside them, their heading or a title give."""
     if (offset_s == NONE).all():
@@ -224,7 +224,7 @@ def _with_zone(
     return replace(timing, offset_s=offset_s, zone=zone)
 
 
-def _zone_column(section: Section, usable: Flags) -> tuple[set[ZoneName], Ints] | None:
+def _zone_column(section: HeadedRows, usable: Flags) -> tuple[set[ZoneName], Ints] | None:
     for place, heading in enumerate(section.headings):
         said = set(words(heading))
         if said & {"zone", "timezone", "tz", "offset"} or not heading:
@@ -239,7 +239,7 @@ def _zone_column(section: Section, usable: Flags) -> tuple[set[ZoneName], Ints] 
     return None
 
 
-def _zone_in_words(section: Section, heading: str) -> ZoneName | None:
+def _zone_in_words(section: HeadedRows, heading: str) -> ZoneName | None:
     if section.grid.timezone and (zone := zone_name(section.grid.timezone)):
         return zone
     # "Exported 2019-07-01 09:00 UTC" says nothing of the readings.

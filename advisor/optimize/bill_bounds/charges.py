@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import assert_never
 
-from advisor.optimize.bill_bounds.model import SplitModel, Term, constant, total
+from advisor.optimize.bill_bounds.model import BoundedExpression, SplitModel, constant, total
 from advisor.tariff.charges import Charge, DemandCharge, EnergyCharge, FixedCharge, HoursUseCharge, ReactiveCharge, Tier
-from advisor.tariff.contract import Branch, Contract
+from advisor.tariff.contract import Contract, RateOrMinimum
 from advisor.tariff.prices import Price
 from advisor.tariff.riders import FeeRider, FuelRider, PercentRider
 from advisor.tariff.schema import Demand, Ratchet
@@ -18,7 +18,7 @@ class CycleCost:
         self._splits, self._contract, self._place = splits, contract, place
         self._totals = splits.year[place]
         self._slots = [cell.slots[contract.tariff.name] for cell in splits.cells(place)]
-        self._demands: dict[str, Term] = {}
+        self._demands: dict[str, BoundedExpression] = {}
         self.rounding = 0.0
         """The most by which rounding each line to the cent can move the total."""
         rate, *minimums = map(self._branch, contract.branches)
@@ -27,7 +27,7 @@ class CycleCost:
     def _price(self, price: Price) -> float:
         return float(self._contract.price(price, self._totals.cycle))
 
-    def _branch(self, branch: Branch) -> Term:
+    def _branch(self, branch: RateOrMinimum) -> BoundedExpression:
         contract, account, periods = self._contract, self._contract.account, frozenset().union(*self._slots)
         charges = [charge for charge in branch.charges if contract.applies(charge, self._totals.cycle, periods)]
         lines = [line for charge in charges for line in self._lines(charge)]
@@ -45,7 +45,7 @@ class CycleCost:
         self.rounding = max(self.rounding, 0.005 * roundings)
         return (total(lines) * on_base + total(fuel)) * (on_all * tax)
 
-    def _lines(self, charge: Charge) -> list[Term]:
+    def _lines(self, charge: Charge) -> list[BoundedExpression]:
         days = self._totals.cycle.days
         match charge:
             case FixedCharge():
@@ -63,7 +63,9 @@ class CycleCost:
                 return [constant(max(excess_kvar, 0.0) * self._price(charge.dollars_per_kvar))]
         assert_never(charge)
 
-    def _blocks(self, quantity: Term, tiers: Sequence[Tier], dollars: float, edge_scale: int = 1) -> list[Term]:
+    def _blocks(
+        self, quantity: BoundedExpression, tiers: Sequence[Tier], dollars: float, edge_scale: int = 1
+    ) -> list[BoundedExpression]:
         """Each block adds its change of price to all that lies above its lower edge."""
         lines, edge, before = [], 0.0, 0.0
         for upper, price in tiers:
@@ -72,7 +74,7 @@ class CycleCost:
             edge, before = float(upper or 0) * edge_scale, self._price(price)
         return lines
 
-    def _bands(self, charge: HoursUseCharge) -> list[Term]:
+    def _bands(self, charge: HoursUseCharge) -> list[BoundedExpression]:
         kwh, kw = self._kwh(charge.period), self._demand(charge.demand)
         lines, above_lower = [], kwh
         for band in charge.bands:
@@ -82,7 +84,7 @@ class CycleCost:
             above_lower = above_upper
         return lines
 
-    def _fuel(self, rider: FuelRider) -> list[Term]:
+    def _fuel(self, rider: FuelRider) -> list[BoundedExpression]:
         paid = [rider.price_for(self._totals.cycle.month, slot) for slot in self._slots]
         return [
             self._splits.kwh(self._place, [price is entry for price in paid])
@@ -94,15 +96,15 @@ class CycleCost:
     def _chosen(self, place: int, period: str | None) -> list[bool]:
         return [cell.is_in(self._contract.tariff, period) for cell in self._splits.cells(place)]
 
-    def _kwh(self, period: str | None) -> Term:
+    def _kwh(self, period: str | None) -> BoundedExpression:
         return self._splits.kwh(self._place, self._chosen(self._place, period))
 
-    def _peak_kw(self, place: int, period: str | None) -> Term:
+    def _peak_kw(self, place: int, period: str | None) -> BoundedExpression:
         if period is None:
             return constant(self._splits.year[place].peak_kw)
         return self._splits.peak_kw(place, self._chosen(place, period))
 
-    def _demand(self, name: str) -> Term:
+    def _demand(self, name: str) -> BoundedExpression:
         if name not in self._demands:
             demand, account = self._contract.tariff.demand_named[name], self._contract.account
             floor_kw = max(
@@ -119,7 +121,7 @@ class CycleCost:
             self._demands[name] = self._splits.above_zero(kw - self._demand(demand.minus)) if demand.minus else kw
         return self._demands[name]
 
-    def _ratcheted(self, demand: Demand, ratchet: Ratchet) -> list[Term]:
+    def _ratcheted(self, demand: Demand, ratchet: Ratchet) -> list[BoundedExpression]:
         contract, month = self._contract, self._totals.cycle.month
         account, season_of = contract.account, contract.tariff.season_of
         peaks = [constant(account.ratchet_floors_kw.get(month, 0.0))]

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pyomo.core import Binary, ConcreteModel, ConstraintList, Objective, VarList, value
 
 from advisor.common.errors import CheckError
-from advisor.optimize.bill_bounds.totals import ON_PEAK, Cell, Split, Totals
+from advisor.optimize.bill_bounds.totals import ON_PEAK, Cell, CycleTotals, Split
 from advisor.optimize.solver.highs import Expression, Program
 from advisor.tariff.schema import Tariff
 
@@ -20,42 +20,42 @@ _TIME_LIMIT_S = 10.0
 
 
 @dataclass(frozen=True)
-class Term:
+class BoundedExpression:
     """A linear expression, with bounds that it cannot leave."""
 
     value: Expression
     low: float
     high: float
 
-    def __add__(self, other: "Term") -> "Term":
-        return Term(self.value + other.value, self.low + other.low, self.high + other.high)
+    def __add__(self, other: "BoundedExpression") -> "BoundedExpression":
+        return BoundedExpression(self.value + other.value, self.low + other.low, self.high + other.high)
 
     @property
     def size(self) -> float:
         """What its variables and rows are divided by, so that the solver's tolerances are shares and not kWh."""
         return max(abs(self.low), abs(self.high), 1.0)
 
-    def __sub__(self, other: "Term") -> "Term":
+    def __sub__(self, other: "BoundedExpression") -> "BoundedExpression":
         return self + other * -1.0
 
-    def __mul__(self, factor: float) -> "Term":
+    def __mul__(self, factor: float) -> "BoundedExpression":
         low, high = sorted((self.low * factor, self.high * factor))
-        return constant(low) if low == high else Term(self.value * factor, low, high)
+        return constant(low) if low == high else BoundedExpression(self.value * factor, low, high)
 
 
-def constant(number: float) -> Term:
-    return Term(number, number, number)
+def constant(number: float) -> BoundedExpression:
+    return BoundedExpression(number, number, number)
 
 
-def total(terms: Iterable[Term]) -> Term:
+def total(terms: Iterable[BoundedExpression]) -> BoundedExpression:
     return sum(terms, constant(0.0))
 
 
 @dataclass(frozen=True)
 class _Unknowns:
     cells: Sequence[Cell]
-    kwh: Sequence[Term]
-    peak_kw: Sequence[Term]
+    kwh: Sequence[BoundedExpression]
+    peak_kw: Sequence[BoundedExpression]
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ class Extreme:
 class SplitModel:
     """The cycles of `year`, split by the periods of `tariffs`. A cycle enters the model when it is first asked for."""
 
-    def __init__(self, year: Sequence[Totals], tariffs: Sequence[Tariff]) -> None:
+    def __init__(self, year: Sequence[CycleTotals], tariffs: Sequence[Tariff]) -> None:
         self.year, self._tariffs = year, tariffs
         self._cells: dict[int, list[Cell]] = {}
         self._unknowns: dict[int, _Unknowns] = {}
@@ -84,15 +84,15 @@ class SplitModel:
             self._cells[place] = self.year[place].cells(self._tariffs)
         return self._cells[place]
 
-    def kwh(self, place: int, chosen: Sequence[bool]) -> Term:
+    def kwh(self, place: int, chosen: Sequence[bool]) -> BoundedExpression:
         """The kWh of some cells of a cycle."""
         totals = self.year[place]
         if (known := totals.known_kwh(self.cells(place), chosen)) is not None:
             return constant(known)
         kwh = total(term for term, is_chosen in zip(self._split(place).kwh, chosen, strict=True) if is_chosen)
-        return Term(kwh.value, kwh.low, min(kwh.high, totals.kwh))
+        return BoundedExpression(kwh.value, kwh.low, min(kwh.high, totals.kwh))
 
-    def peak_kw(self, place: int, chosen: Sequence[bool]) -> Term:
+    def peak_kw(self, place: int, chosen: Sequence[bool]) -> BoundedExpression:
         """The highest half hour of some cells of a cycle."""
         if (known := self.year[place].known_peak_kw(self.cells(place), chosen)) is not None:
             return constant(known)
@@ -100,7 +100,7 @@ class SplitModel:
             [kw for kw, is_chosen in zip(self._split(place).peak_kw, chosen, strict=True) if is_chosen]
         )
 
-    def greatest(self, terms: Sequence[Term]) -> Term:
+    def greatest(self, terms: Sequence[BoundedExpression]) -> BoundedExpression:
         """Exactly the greatest of some terms."""
         floor = max(terms, key=lambda term: term.low)
         rivals = [floor, *(term for term in terms if term is not floor and term.high > floor.low)]
@@ -114,16 +114,16 @@ class SplitModel:
             self.model.is_the_greatest.add((excess.value - excess.high * (1 - taken)) / size <= 0)
         return result
 
-    def least(self, terms: Sequence[Term]) -> Term:
+    def least(self, terms: Sequence[BoundedExpression]) -> BoundedExpression:
         return self.greatest([term * -1.0 for term in terms]) * -1.0
 
-    def above_zero(self, term: Term) -> Term:
+    def above_zero(self, term: BoundedExpression) -> BoundedExpression:
         return self.greatest([term, constant(0.0)])
 
-    def require_at_most_zero(self, term: Term) -> None:
+    def require_at_most_zero(self, term: BoundedExpression) -> None:
         self._equate(self._variable(min(term.low, 0.0), 0.0), term)
 
-    def extremes(self, goal: Term, time_limit_s: float = _TIME_LIMIT_S) -> tuple[Extreme, Extreme] | None:
+    def extremes(self, goal: BoundedExpression, time_limit_s: float = _TIME_LIMIT_S) -> tuple[Extreme, Extreme] | None:
         """The least and the greatest value of `goal`; None if no split meets the conditions. Call it once."""
         result = self._variable(goal.low - 1, goal.high + 1)
         self._equate(result, goal)
@@ -149,12 +149,12 @@ class SplitModel:
             found.append(Extreme(sign * max(answer.bound, loosest), splits))
         return found[0], found[1]
 
-    def _variable(self, low: float, high: float) -> Term:
-        variable, size = self.model.amount.add(), Term(0.0, low, high).size
+    def _variable(self, low: float, high: float) -> BoundedExpression:
+        variable, size = self.model.amount.add(), BoundedExpression(0.0, low, high).size
         variable.bounds = low / size, high / size
-        return Term(size * variable, low, high)
+        return BoundedExpression(size * variable, low, high)
 
-    def _equate(self, first: Term, second: Term) -> None:
+    def _equate(self, first: BoundedExpression, second: BoundedExpression) -> None:
         self.model.condition.add((first - second).value / max(first.size, second.size) == 0)
 
     def _one_of(self, count: int) -> list[Expression]:
@@ -194,7 +194,7 @@ class SplitModel:
         return self._unknowns[place]
 
 
-def _peak_holders(totals: Totals, cells: Sequence[Cell]) -> tuple[float, list[tuple[float, list[int]]]]:
+def _peak_holders(totals: CycleTotals, cells: Sequence[Cell]) -> tuple[float, list[tuple[float, list[int]]]]:
     """The hours for which a peak must last, and each printed peak with the cells that may hold it.
 
     A peak lasts a half hour, unless the bill's rounded kWh are too few for that.

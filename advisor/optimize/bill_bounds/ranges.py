@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from advisor.common.errors import CheckError
 from advisor.optimize.bill_bounds.charges import CycleCost
-from advisor.optimize.bill_bounds.model import Extreme, SplitModel, Term, total
-from advisor.optimize.bill_bounds.totals import Totals
+from advisor.optimize.bill_bounds.model import BoundedExpression, Extreme, SplitModel, total
+from advisor.optimize.bill_bounds.totals import CycleTotals
 from advisor.tariff.contract import Contract
 from advisor.tariff.schema import Tariff
 
@@ -23,14 +23,14 @@ class BillRange:
     rounding: float
 
 
-def bill_range(year: Sequence[Totals], contract: Contract, place: int) -> BillRange:
+def bill_range(year: Sequence[CycleTotals], contract: Contract, place: int) -> BillRange:
     """The least and the greatest total of one cycle."""
     splits = SplitModel(year, [contract.tariff])
     cost = CycleCost(splits, contract, place)
     return BillRange(*_extremes(splits, cost.dollars, place), cost.rounding)
 
 
-def difference_range(year: Sequence[Totals], first: Contract, second: Contract, place: int) -> tuple[float, float]:
+def difference_range(year: Sequence[CycleTotals], first: Contract, second: Contract, place: int) -> tuple[float, float]:
     """Bounds on a cycle's rounded total on `first` less that on `second`, for one and the same load."""
     splits = SplitModel(year, [first.tariff, second.tariff])
     ours, theirs = CycleCost(splits, first, place), CycleCost(splits, second, place)
@@ -40,7 +40,7 @@ def difference_range(year: Sequence[Totals], first: Contract, second: Contract, 
 
 
 def kwh_where_no_dearer(
-    year: Sequence[Totals], first: Contract, second: Contract, tariff: Tariff, period: str
+    year: Sequence[CycleTotals], first: Contract, second: Contract, tariff: Tariff, period: str
 ) -> tuple[float, float] | None:
     """The least and the most kWh in a period of `tariff` with which the year can cost no more on `first`."""
     splits = SplitModel(year, [first.tariff, second.tariff])
@@ -51,11 +51,11 @@ def kwh_where_no_dearer(
     return found and (found[0].value, found[1].value)
 
 
-def _difference(splits: SplitModel, first: Contract, second: Contract, place: int) -> Term:
+def _difference(splits: SplitModel, first: Contract, second: Contract, place: int) -> BoundedExpression:
     return CycleCost(splits, first, place).dollars - CycleCost(splits, second, place).dollars
 
 
-def _extremes(splits: SplitModel, goal: Term, place: int) -> tuple[Extreme, Extreme]:
+def _extremes(splits: SplitModel, goal: BoundedExpression, place: int) -> tuple[Extreme, Extreme]:
     if (found := splits.extremes(goal)) is None:
         raise CheckError(f"no load fits the figures of the bill for {splits.year[place].cycle.name}")
     return found

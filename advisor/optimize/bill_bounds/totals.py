@@ -39,7 +39,7 @@ class Split:
 
 
 @dataclass(frozen=True, eq=False)
-class Totals:
+class CycleTotals:
     """One cycle, as far as its bill tells."""
 
     cycle: Cycle

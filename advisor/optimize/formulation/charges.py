@@ -9,11 +9,11 @@ from pyomo.core import Binary, Constraint, Var
 
 from advisor.optimize.formulation.devices.base import weighted
 from advisor.optimize.formulation.horizon import Horizon
-from advisor.optimize.formulation.peaks import DemandRanges, Greatest, Peak, Peaks
+from advisor.optimize.formulation.peaks import BillingDemandTerms, DemandRanges, Peaks, PeakVariable
 from advisor.optimize.formulation.pieces import Bands, Blocks, Piece, is_convex, pieces_of
 from advisor.optimize.solver.highs import Expression, linear_terms
 from advisor.tariff.charges import Charge, DemandCharge, EnergyCharge, FixedCharge, HoursUseCharge, ReactiveCharge, Tier
-from advisor.tariff.contract import Branch
+from advisor.tariff.contract import RateOrMinimum
 from advisor.tariff.prices import Price
 from advisor.tariff.riders import FeeRider, FuelRider, PercentRider
 
@@ -48,7 +48,7 @@ class Quantity:
     value: Expression
     low: float
     high: float
-    demand: Greatest | None = None
+    demand: BillingDemandTerms | None = None
     """Where the quantity is such a demand."""
 
 
@@ -96,7 +96,7 @@ class Charges:
         bills = [(1.0, self._bill(cycle)) for cycle in range(len(horizon.cycles))]
         self.dollars = [*bills, (capacitor.dollars_per_kvar if capacitor else 0.0, block.capacitor_kvar)]
 
-    def _name(self, peak: Peak) -> tuple[str, str]:
+    def _name(self, peak: PeakVariable) -> tuple[str, str]:
         return self._horizon.cycles[peak.cycle].name, peak.period or "all"
 
     def _variable(self, name: str, key: object, low: float | None, high: float | None) -> Any:
@@ -137,7 +137,7 @@ class Charges:
                 kwh.bounds = self._horizon.kwh_range(frozenset([cell]))
         return max(most + sum(c * (v.ub if c > 0 else v.lb) for c, v in merged.values()), 0.0)
 
-    def _total(self, branch: Branch, cycle: int, key: tuple[str, int]) -> Expression:
+    def _total(self, branch: RateOrMinimum, cycle: int, key: tuple[str, int]) -> Expression:
         account, facts, periods = self._contract.account, self._horizon.cycles[cycle], self._horizon.periods_in(cycle)
         base: Expression = account.access_charge_per_month or 0.0
         for place, charge in enumerate(branch.charges):
@@ -235,7 +235,7 @@ class Charges:
             self._block.excess_kvar_covers_rest[key] = covered >= kvar - allowance * peak.extra_kw
         return self._excess_kvar[cycle, allowance]
 
-    def _earning_kw(self, peak: Peak) -> Any:
+    def _earning_kw(self, peak: PeakVariable) -> Any:
         """The peak that earns a kVAR allowance: the lesser of the plan's and the unchanged one."""
         unchanged_kw = float(self._horizon.plant.allowance_load.kw[peak.half_hours].max())
         earning_kw = self._variable("earning_kw", self._name(peak)[0], 0.0, unchanged_kw)

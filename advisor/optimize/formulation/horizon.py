@@ -4,23 +4,23 @@ from functools import cached_property
 
 import numpy as np
 
-from advisor.assets.devices import HALF_HOUR_H, Device, Job, Need, Store
+from advisor.assets.devices import HALF_HOUR_H, Device, ShiftableLoad, Store, UninterruptibleLoad
 from advisor.common.arrays import Flags, Floats
-from advisor.optimize.formulation.devices.base import Operator
-from advisor.optimize.formulation.devices.shiftable import NeedOperator
-from advisor.optimize.formulation.devices.store import StoreOperator
-from advisor.optimize.formulation.devices.supply import ReliefOperator
-from advisor.optimize.formulation.devices.uninterruptible import JobOperator
+from advisor.optimize.formulation.devices.base import DeviceBlock
+from advisor.optimize.formulation.devices.shiftable import ShiftableBlock
+from advisor.optimize.formulation.devices.store import StoreBlock
+from advisor.optimize.formulation.devices.supply import SupplyBlock
+from advisor.optimize.formulation.devices.uninterruptible import UninterruptibleBlock
 from advisor.optimize.problem import Problem
 from advisor.tariff.periods import Slot, period_map
 
 
-def _operator(device: Device) -> Operator:
+def _operator(device: Device) -> DeviceBlock:
     if isinstance(device, Store):
-        return StoreOperator(device)
-    if isinstance(device, Need):
-        return NeedOperator(device)
-    return JobOperator(device) if isinstance(device, Job) else ReliefOperator(device)
+        return StoreBlock(device)
+    if isinstance(device, ShiftableLoad):
+        return ShiftableBlock(device)
+    return UninterruptibleBlock(device) if isinstance(device, UninterruptibleLoad) else SupplyBlock(device)
 
 
 class Horizon:
@@ -52,13 +52,15 @@ class Horizon:
 
     def _tighten_limits(self) -> None:
         """Drop what would only export, and spilling that nothing could call for."""
-        reliefs = [operator for operator in self.operators if isinstance(operator, ReliefOperator)]
-        leaving_kw = self._total([o.down_kw for o in self.operators if isinstance(o, NeedOperator | JobOperator)])
+        reliefs = [operator for operator in self.operators if isinstance(operator, SupplyBlock)]
+        leaving_kw = self._total(
+            [o.down_kw for o in self.operators if isinstance(o, ShiftableBlock | UninterruptibleBlock)]
+        )
         for relief in reliefs:
             relief.up_kw = np.clip(leaving_kw - self.idle_kw, 0.0, relief.up_kw)
         up_kw = self._total([operator.up_kw for operator in self.operators])
         for operator in self.operators:
-            if isinstance(operator, StoreOperator | ReliefOperator):
+            if isinstance(operator, StoreBlock | SupplyBlock):
                 operator.down_kw = np.minimum(operator.down_kw, self.idle_kw + up_kw - operator.up_kw).clip(0.0)
                 operator.budgets.limit_kw = operator.down_kw
 
@@ -67,8 +69,8 @@ class Horizon:
         return any(operator.on_off for operator in self.operators)
 
     @cached_property
-    def hours_limited(self) -> list[StoreOperator | ReliefOperator]:
-        return [o for o in self.operators if isinstance(o, StoreOperator | ReliefOperator) and o.on_off]
+    def hours_limited(self) -> list[StoreBlock | SupplyBlock]:
+        return [o for o in self.operators if isinstance(o, StoreBlock | SupplyBlock) and o.on_off]
 
     def periods_in(self, cycle: int) -> frozenset[str]:
         return frozenset().union(*self.cells[cycle].values())

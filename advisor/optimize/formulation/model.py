@@ -12,20 +12,20 @@ from pyomo.core.expr.numeric_expr import LinearExpression
 from advisor.assets.devices import HALF_HOUR_H
 from advisor.common.arrays import Flags, Floats, Ints
 from advisor.optimize.formulation.charges import Charges
-from advisor.optimize.formulation.devices.base import Cap, Rows, groups, weighted
+from advisor.optimize.formulation.devices.base import DeviceConstraints, PeakCap, groups, weighted
 from advisor.optimize.formulation.horizon import Horizon
 from advisor.optimize.formulation.peaks import DemandRanges, Peaks
 from advisor.optimize.refinement.mixing_cuts import write_ladders
-from advisor.optimize.refinement.steps import Steps
+from advisor.optimize.refinement.steps import TimeAggregation
 from advisor.optimize.solver.highs import Expression, Program
 from advisor.optimize.solver.lp_file import identifier
-from advisor.optimize.solver.part import Edits, Part
+from advisor.optimize.solver.part import Edits, IncrementalBlock
 
 _TIE_BREAK_DOLLARS_PER_KWH = 1e-5
 _KEEP_PEAK_FACTOR = 4.0
 
 
-class Model:
+class DispatchModel:
     def __init__(self, horizon: Horizon, peaks: Peaks, ranges_kw: DemandRanges) -> None:
         self.horizon, self.peaks = horizon, peaks
         self.pyomo: Any = ConcreteModel(name="tariff")
@@ -48,12 +48,12 @@ class Model:
         self._own_rooms: dict[tuple[int, int, int], tuple[Any, ...]] = {}
         self._tangents: dict[tuple[int, int, int], tuple[int, Any, float, float]] = {}
 
-    def _part(self, name: str) -> Part:
+    def _part(self, name: str) -> IncrementalBlock:
         block = Block(concrete=True)
         self.pyomo.add_component(identifier(name)[-60:], block)
-        return Part(block, self._edits)
+        return IncrementalBlock(block, self._edits)
 
-    def use_steps(self, steps: Steps, levels_kw: Sequence[Floats]) -> None:
+    def use_steps(self, steps: TimeAggregation, levels_kw: Sequence[Floats]) -> None:
         """Bring the model and the program to these steps, which may only split the last ones.
 
         `levels_kw` are guesses at the peaks, at which the rows for long steps are made exact.
@@ -61,7 +61,7 @@ class Model:
         self.steps = steps
         for part in (self._site, *self._parts):
             part.steps = steps
-        caps = [Cap(self.charges.peak_kw[peak], peak.half_hours, peak.low_kw) for peak in self.peaks.all]
+        caps = [PeakCap(self.charges.peak_kw[peak], peak.half_hours, peak.low_kw) for peak in self.peaks.all]
         devices = [o.write_rows(part, caps) for o, part in zip(self.horizon.operators, self._parts, strict=True)]
         known = self._terms
         self._terms = {
@@ -148,7 +148,7 @@ class Model:
         def meter_stays_under_peak(key: int, peak_kw: Any, hours: float, kwh: float) -> Any:
             return self._change_kwh(key, kwh) <= hours * peak_kw
 
-    def _write_own_rooms(self, devices: list[Rows], levels_kw: Sequence[Floats]) -> None:
+    def _write_own_rooms(self, devices: list[DeviceConstraints], levels_kw: Sequence[Floats]) -> None:
         """The same row for each device that shares a step with other loads: it cannot use the room of their power."""
         horizon, steps, peak_kw = self.horizon, self.steps, list(self.charges.peak_kw.values())
         self._own_rooms = {key: row for key, row in self._own_rooms.items() if key[0] in self._terms}
@@ -179,9 +179,9 @@ class Model:
         def never_exports(step: int) -> Any:
             return self._change_kwh(steps.keys[step], removable_kwh[step]) >= 0
 
-        if (ceiling_kw := horizon.plant.ceiling_kw) is not None:
-            hours, kwh, binds = self._room(ceiling_kw, horizon.up_kw)
-            limit_kw = ceiling_kw[steps.starts].tolist()
+        if (import_limit_kw := horizon.plant.import_limit_kw) is not None:
+            hours, kwh, binds = self._room(import_limit_kw, horizon.up_kw)
+            limit_kw = import_limit_kw[steps.starts].tolist()
 
             @self._site.step_rows(self._steps_that_move(binds))
             def meter_stays_under_ceiling(step: int) -> Any:
@@ -194,7 +194,7 @@ class Model:
             key, idle_kw = self.steps.keys[self.steps.step_of[half_hour]], float(self.horizon.idle_kw[half_hour])
             return HALF_HOUR_H * self.charges.earning_kw[cycle] <= self._change_kwh(key, HALF_HOUR_H * idle_kw)
 
-    def _tie_break(self, devices: list[Rows]) -> Floats:
+    def _tie_break(self, devices: list[DeviceConstraints]) -> Floats:
         program, kept = self.program, self.steps.step_of[list(self.kept_peaks.values())].tolist()
         moved_kwh = np.zeros(len(program.variables))
         for device in devices:

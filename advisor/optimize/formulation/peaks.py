@@ -13,7 +13,7 @@ from advisor.tariff.schema import Demand
 
 
 @dataclass(eq=False)
-class Peak:
+class PeakVariable:
     """The highest half hour of some cells of one cycle. The model has a variable that is at least this."""
 
     cycle: int
@@ -23,16 +23,16 @@ class Peak:
     extra_kw: float
     low_kw: float
     high_kw: float
-    within: list["Peak"] = field(default_factory=list)
+    within: list["PeakVariable"] = field(default_factory=list)
     """The peaks whose half hours include all of this one's."""
 
 
 @dataclass(eq=False)
-class Greatest:
+class BillingDemandTerms:
     """A billing demand before any subtraction: the greatest of a floor and of shares of peaks."""
 
     floor_kw: float
-    shares: dict[Peak, float]
+    shares: dict[PeakVariable, float]
 
     @property
     def low_kw(self) -> float:
@@ -42,23 +42,23 @@ class Greatest:
     def high_kw(self) -> float:
         return max([self.floor_kw, *(share * (peak.high_kw + peak.extra_kw) for peak, share in self.shares.items())])
 
-    def least_ratio_to(self, other: "Greatest") -> float:
+    def least_ratio_to(self, other: "BillingDemandTerms") -> float:
         """This demand is never less than so many times the other."""
         ratios = [self.shares.get(peak, 0.0) / share for peak, share in other.shares.items()]
         return min([*ratios, self.low_kw / other.floor_kw if other.floor_kw else 1.0])
 
 
-DemandRanges = Mapping[Greatest, tuple[float, float]]
+DemandRanges = Mapping[BillingDemandTerms, tuple[float, float]]
 """Narrower ranges in kW for some demands, in one part of the search."""
 
 
 class Peaks:
     def __init__(self, horizon: Horizon) -> None:
         self._horizon, self._shaver = horizon, Shaver.of(horizon)
-        self._by_cells: dict[frozenset[int], Peak] = {}
-        self.demands: dict[tuple[int, str], Greatest] = {}
+        self._by_cells: dict[frozenset[int], PeakVariable] = {}
+        self.demands: dict[tuple[int, str], BillingDemandTerms] = {}
         """By cycle and name: those that a charge uses."""
-        self.reactive: dict[int, Peak] = {}
+        self.reactive: dict[int, PeakVariable] = {}
         """By cycle: the peak that earns a kVAR allowance."""
         contract = horizon.contract
         for cycle, facts in enumerate(horizon.cycles):
@@ -81,7 +81,7 @@ class Peaks:
             self.demands[cycle, name] = self._greatest(demand, cycle)
             name = demand.minus
 
-    def _peak(self, cycle: int, period: str | None) -> Peak:
+    def _peak(self, cycle: int, period: str | None) -> PeakVariable:
         horizon = self._horizon
         cells = horizon.cells_in(cycle, period)
         if cells not in self._by_cells:
@@ -89,10 +89,12 @@ class Peaks:
             high_kw = float((horizon.idle_kw[inside] + horizon.up_kw[inside]).max())
             lows_kw = [self._shaver.lowest_cap_kw(inside), *(o.lowest_peak_kw(inside) for o in horizon.operators)]
             extra_kw = horizon.cycles[cycle].extra_kw
-            self._by_cells[cells] = Peak(cycle, period, cells, inside, extra_kw, min(max(lows_kw), high_kw), high_kw)
+            self._by_cells[cells] = PeakVariable(
+                cycle, period, cells, inside, extra_kw, min(max(lows_kw), high_kw), high_kw
+            )
         return self._by_cells[cells]
 
-    def _greatest(self, demand: Demand, cycle: int) -> Greatest:
+    def _greatest(self, demand: Demand, cycle: int) -> BillingDemandTerms:
         contract, months = self._horizon.contract, [facts.month for facts in self._horizon.cycles]
         account, ratchet, month = contract.account, demand.ratchet, months[cycle]
         floors_kw = [
@@ -113,7 +115,9 @@ class Peaks:
         sources = [
             source for source, share in shares.items() if share and self._horizon.cells_in(source, demand.period)
         ]
-        return Greatest(max(floors_kw), {self._peak(source, demand.period): shares[source] for source in sources})
+        return BillingDemandTerms(
+            max(floors_kw), {self._peak(source, demand.period): shares[source] for source in sources}
+        )
 
     def _raise_while_free(self) -> None:
         """Under a floor or a ratchet a peak costs nothing up to some level, so no optimum needs it lower."""
@@ -125,7 +129,7 @@ class Peaks:
         for peak in self.all:
             peak.low_kw = max(peak.low_kw, min([free_kw[peak], *(wider.low_kw for wider in peak.within)]))
 
-    def halves(self, ranges_kw: DemandRanges, split: Greatest, at_kw: float) -> list[DemandRanges]:
+    def halves(self, ranges_kw: DemandRanges, split: BillingDemandTerms, at_kw: float) -> list[DemandRanges]:
         """The ranges with one demand below, and above, a level. A ratchet ties the other months' demands to it."""
         below, above = {}, {}
         for demand in self.demands.values():

@@ -9,25 +9,25 @@ from advisor.common.arrays import Flags, Floats
 from advisor.meter.load import KW_DECIMALS
 from advisor.optimize.formulation.devices.base import TOLERANCE_KW, Move, Values
 from advisor.optimize.formulation.devices.supply import LAST_TURN
-from advisor.optimize.formulation.model import Model
-from advisor.optimize.refinement.steps import Steps, changes
+from advisor.optimize.formulation.model import DispatchModel
+from advisor.optimize.refinement.steps import TimeAggregation, changes
 
 _SPLIT_FULLY_UP_TO = 48
 
 
 @dataclass(frozen=True, eq=False)
-class Draft:
+class Disaggregated:
     dispatch: Dispatch
     allowed: bool
     """It keeps every rule of the site and its devices, though it may cost more than the model thinks."""
     new_cuts: Flags
 
 
-def spread(model: Model, values: Values, cap_kw: Floats) -> Draft:
+def spread(model: DispatchModel, values: Values, cap_kw: Floats) -> Disaggregated:
     """Place each step's energy on its half hours, keeping the meter between zero and `cap_kw` where it can."""
     horizon, steps, plant = model.horizon, model.steps, model.horizon.plant
-    if plant.ceiling_kw is not None:
-        cap_kw = np.minimum(cap_kw, plant.ceiling_kw + values([model.pyomo.over_ceiling_kw])[0])
+    if plant.import_limit_kw is not None:
+        cap_kw = np.minimum(cap_kw, plant.import_limit_kw + values([model.pyomo.over_ceiling_kw])[0])
     flows_kw, short = _place(model, values, cap_kw)
     verdicts = [o.judge(steps, values, flow) for o, flow in zip(horizon.operators, flows_kw, strict=True)]
     sizes = {place: size for place, operator in enumerate(horizon.operators) if (size := operator.size(values))}
@@ -35,7 +35,7 @@ def spread(model: Model, values: Values, cap_kw: Floats) -> Draft:
     dispatch = Dispatch(tuple(np.round(flow_kw, KW_DECIMALS) + 0.0 for flow_kw in flows_kw), sizes, capacitor_kvar)
     meter_kw = plant.meter_kw(dispatch)
     exports = meter_kw < np.minimum(plant.meter_kw(plant.idle), 0.0) - TOLERANCE_KW
-    over_ceiling = plant.ceiling_kw is not None and bool((meter_kw > plant.ceiling_kw + TOLERANCE_KW).any())
+    over_ceiling = plant.import_limit_kw is not None and bool((meter_kw > plant.import_limit_kw + TOLERANCE_KW).any())
     new_cuts = _cuts_in(
         model, short | (steps.count(exports | (meter_kw > cap_kw + TOLERANCE_KW)) > 0), cap_kw, dispatch
     )
@@ -46,10 +46,10 @@ def spread(model: Model, values: Values, cap_kw: Floats) -> Draft:
             new_cuts |= verdict.cuts
     allowed = not (short.any() or exports.any() or over_ceiling) and all(verdict.allowed for verdict in verdicts)
     new_cuts[0] = False
-    return Draft(dispatch, allowed, new_cuts & ~steps.cuts)
+    return Disaggregated(dispatch, allowed, new_cuts & ~steps.cuts)
 
 
-def _place(model: Model, values: Values, cap_kw: Floats) -> tuple[list[Floats], Flags]:
+def _place(model: DispatchModel, values: Values, cap_kw: Floats) -> tuple[list[Floats], Flags]:
     """Each device's flow, and the steps whose energy did not fit."""
     steps = model.steps
     flows_kw, queue = [], []
@@ -85,7 +85,7 @@ def _preferences(move: Move, later: list[tuple[Move, Floats]], meter_kw: Floats,
     return [*urgent, first_kw, *sparing, then_kw, *helped]
 
 
-def _pour(steps: Steps, move: Move, limit_kw: Floats, preferences: list[Floats]) -> tuple[Floats, Floats]:
+def _pour(steps: TimeAggregation, move: Move, limit_kw: Floats, preferences: list[Floats]) -> tuple[Floats, Floats]:
     """The kW placed in each half hour, and the kWh left over in each step."""
     placed_kw, left_kwh = np.zeros(len(limit_kw)), move.kwh
     weight = 1.0 if move.weight is None else move.weight
@@ -101,7 +101,7 @@ def _pour(steps: Steps, move: Move, limit_kw: Floats, preferences: list[Floats])
     return placed_kw, left_kwh
 
 
-def _cuts_in(model: Model, broken: Flags, cap_kw: Floats, dispatch: Dispatch) -> Flags:
+def _cuts_in(model: DispatchModel, broken: Flags, cap_kw: Floats, dispatch: Dispatch) -> Flags:
     """Split each broken step where the load crosses its cap; failing that, where a limit binds; else anyhow."""
     horizon, steps = model.horizon, model.steps
     cuts = np.zeros(len(horizon), dtype=np.bool_)
@@ -110,7 +110,7 @@ def _cuts_in(model: Model, broken: Flags, cap_kw: Floats, dispatch: Dispatch) ->
     load_kw, limits = horizon.idle_kw.copy(), []
     for place, (operator, flow_kw) in enumerate(zip(horizon.operators, dispatch.flows_kw, strict=True)):
         if operator.places_itself:
-            load_kw += flow_kw - operator.device.usual_kw
+            load_kw += flow_kw - operator.device.baseline_kw
         else:
             power_kw = dispatch.sizes[place].power_kw if place in dispatch.sizes else np.inf
             limits += [np.minimum(operator.up_kw, power_kw), -np.minimum(operator.down_kw, power_kw)]
@@ -126,7 +126,7 @@ def _cuts_in(model: Model, broken: Flags, cap_kw: Floats, dispatch: Dispatch) ->
     return cuts
 
 
-def _cuts_around(steps: Steps, half_hours: Flags) -> Flags:
+def _cuts_around(steps: TimeAggregation, half_hours: Flags) -> Flags:
     """Make each of these half hours a step of its own, and split the short steps that hold them fully."""
     cuts = half_hours | np.roll(half_hours, 1)
     return cuts | steps.repeat((steps.count(half_hours) > 0) & (steps.lengths <= _SPLIT_FULLY_UP_TO // 4))

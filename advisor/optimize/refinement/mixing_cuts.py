@@ -11,23 +11,23 @@ from typing import Any
 import numpy as np
 
 from advisor.common.arrays import Floats, Ints
-from advisor.optimize.formulation.devices.base import TOLERANCE_KW, Cap, groups, weighted
+from advisor.optimize.formulation.devices.base import TOLERANCE_KW, PeakCap, groups, weighted
 from advisor.optimize.formulation.horizon import Horizon
-from advisor.optimize.solver.part import Part, StepVariable
+from advisor.optimize.solver.part import IncrementalBlock, StepVariable
 
 _MOST_RUNGS = 400
 
 
 @dataclass(frozen=True, eq=False)
 class _Ladder:
-    cap: Cap
+    cap: PeakCap
     half_hours: Ints
     heights_kw: Floats
     """One more than the rungs: the last is the height below them."""
     running: list[StepVariable]
 
 
-def _ladders(horizon: Horizon, caps: Sequence[Cap]) -> list[_Ladder]:
+def _ladders(horizon: Horizon, caps: Sequence[PeakCap]) -> list[_Ladder]:
     """For each peak, a ladder for each device alone and one for them all."""
     limited = horizon.hours_limited
     found = []
@@ -42,7 +42,7 @@ def _ladders(horizon: Horizon, caps: Sequence[Cap]) -> list[_Ladder]:
     return found
 
 
-def write_ladders(part: Part, horizon: Horizon, caps: Sequence[Cap]) -> None:
+def write_ladders(part: IncrementalBlock, horizon: Horizon, caps: Sequence[PeakCap]) -> None:
     steps, ladders = part.steps, _ladders(horizon, caps)
     if not ladders:
         return

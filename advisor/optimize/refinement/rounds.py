@@ -12,10 +12,10 @@ from advisor.assets.plant import Dispatch
 from advisor.common.arrays import Floats
 from advisor.optimize.formulation.charges import Quantity
 from advisor.optimize.formulation.devices.base import Values
-from advisor.optimize.formulation.model import Model
-from advisor.optimize.formulation.peaks import Greatest
-from advisor.optimize.refinement.disaggregate import Draft, spread
-from advisor.optimize.refinement.steps import Steps
+from advisor.optimize.formulation.model import DispatchModel
+from advisor.optimize.formulation.peaks import BillingDemandTerms
+from advisor.optimize.refinement.disaggregate import Disaggregated, spread
+from advisor.optimize.refinement.steps import TimeAggregation
 from advisor.optimize.solver.highs import Answer, linear_terms
 
 _NEGLIGIBLE_DOLLARS = 0.002
@@ -39,7 +39,9 @@ def _value(quantity: Quantity, values: Values) -> float:
 
 
 class Round:
-    def __init__(self, model: Model, steps: Steps, levels_kw: Sequence[Floats], deadline_s: float) -> None:
+    def __init__(
+        self, model: DispatchModel, steps: TimeAggregation, levels_kw: Sequence[Floats], deadline_s: float
+    ) -> None:
         self.model, self._deadline_s = model, deadline_s
         model.use_steps(steps, levels_kw)
         self.program, self._calm_costs = model.program, model.program.costs + model.tie_break
@@ -119,7 +121,7 @@ class Round:
         finally:
             self.program.set_options(objective_bound=math.inf)
 
-    def loosest_demand(self) -> tuple[Greatest, float] | None:
+    def loosest_demand(self) -> tuple[BillingDemandTerms, float] | None:
         """A ratcheted demand that the relaxation leaves well inside its range, and a level at which to split it."""
         solution = self._solve().values
         if solution is None:
@@ -149,12 +151,12 @@ class Round:
                 return solution, answer.status != "stopped"
         return answer.values, answer.status != "stopped"
 
-    def draft(self, solution: Floats) -> tuple[Draft, Floats]:
+    def draft(self, solution: Floats) -> tuple[Disaggregated, Floats]:
         """The half-hour plan of a solution, and the level to which each peak may rise at no cost."""
         levels_kw = self.program.raised(solution, self._peak_columns)[self._peak_columns]
         return spread(self.model, self._reader(solution), self.model.peaks.caps_kw(levels_kw)), levels_kw
 
-    def closest_to_ceiling(self) -> tuple[Draft, float] | None:
+    def closest_to_ceiling(self) -> tuple[Disaggregated, float] | None:
         """The plan that exceeds the ceiling least, and by how many kW."""
         over_kw = self.model.pyomo.over_ceiling_kw
         self.program.limit(over_kw, 1e9)

@@ -12,12 +12,12 @@ from advisor.common.arrays import Flags, Floats, Ints
 from advisor.common.errors import CheckError
 from advisor.optimize.formulation.devices.base import TOLERANCE_KW
 from advisor.optimize.formulation.horizon import Horizon
-from advisor.optimize.formulation.model import Model
+from advisor.optimize.formulation.model import DispatchModel
 from advisor.optimize.formulation.peaks import DemandRanges, Peaks
-from advisor.optimize.problem import CeilingError, Problem, Rebill
-from advisor.optimize.refinement.disaggregate import Draft
+from advisor.optimize.problem import ImportLimitError, Problem, Rebill
+from advisor.optimize.refinement.disaggregate import Disaggregated
 from advisor.optimize.refinement.rounds import OutOfTimeError, Round
-from advisor.optimize.refinement.steps import Steps, changes
+from advisor.optimize.refinement.steps import TimeAggregation, changes
 
 _SPLITS_BEFORE_FULL_RESOLUTION = 60
 _RELAXED_SPLITS_WITH_ON_OFF = 3
@@ -36,32 +36,32 @@ class Search:
     def __init__(self, problem: Problem, rebill: Rebill, deadline_s: float, full_resolution: bool) -> None:
         self._problem, self._rebill, self._deadline_s = problem, rebill, deadline_s
         self.horizon = Horizon(problem)
-        self.model = Model(self.horizon, Peaks(self.horizon), {})
+        self.model = DispatchModel(self.horizon, Peaks(self.horizon), {})
         self.levels_kw = self.model.peaks.guesses_kw()
         self._full_resolution = full_resolution
         self.steps = self._first_steps()
         self.best: Dispatch | None = None
         self.cost, self.bound, self.rounds, self.timed_out = math.inf, -math.inf, 0, False
         plant = problem.plant
-        if plant.ceiling_kw is None or np.all(self.horizon.idle_kw <= plant.ceiling_kw + TOLERANCE_KW):
+        if plant.import_limit_kw is None or np.all(self.horizon.idle_kw <= plant.import_limit_kw + TOLERANCE_KW):
             self._offer(plant.idle)
 
-    def _first_steps(self) -> Steps:
+    def _first_steps(self) -> TimeAggregation:
         """Cut at cycles, price periods, the devices' own edges, and where the load crosses a guessed cap."""
-        horizon, ceiling_kw = self.horizon, self.horizon.plant.ceiling_kw
+        horizon, import_limit_kw = self.horizon, self.horizon.plant.import_limit_kw
         kept = np.bincount(list(self.model.kept_peaks.values()), minlength=len(horizon))
         caps_kw = [self.model.peaks.caps_kw(levels_kw) for levels_kw in self.levels_kw]
         series: list[Floats | Ints | Flags] = [horizon.cell_of, kept]
-        if ceiling_kw is not None:
-            series.append(ceiling_kw)
-            caps_kw.append(ceiling_kw)
+        if import_limit_kw is not None:
+            series.append(import_limit_kw)
+            caps_kw.append(import_limit_kw)
         # With several devices, it also matters where one of them alone cannot reach the cap.
         reliefs_kw = [0.0, *(operator.down_kw for operator in horizon.operators if len(horizon.operators) > 1)]
         series += [horizon.idle_kw - kw > cap_kw + TOLERANCE_KW for cap_kw in caps_kw for kw in reliefs_kw]
         eventful = changes(series, len(horizon)) | (horizon.idle_kw > np.min(caps_kw, axis=0) + TOLERANCE_KW)
         cuts = changes([*series, *(edge for o in horizon.operators for edge in o.edges(eventful))], len(horizon))
         cuts[0] = True
-        return Steps(cuts | self._full_resolution)
+        return TimeAggregation(cuts | self._full_resolution)
 
     def _offer(self, dispatch: Dispatch) -> None:
         plant = self._problem.plant
@@ -101,7 +101,7 @@ class Search:
         """Close the gap within these ranges, or return their halves."""
         if ranges_kw:
             self._check_time()
-            holds, self.model = self.model.holds_kept_peaks, Model(self.horizon, self.model.peaks, ranges_kw)
+            holds, self.model = self.model.holds_kept_peaks, DispatchModel(self.horizon, self.model.peaks, ranges_kw)
             self.model.holds_kept_peaks = holds
         round_, solution = self._refine_relaxed()
         if solution is None:
@@ -142,7 +142,7 @@ class Search:
     def _next_round(self, new_cuts: Flags | bool = False) -> Round:
         self._check_time()
         self.rounds += 1
-        self.steps = Steps(self.steps.cuts | new_cuts)
+        self.steps = TimeAggregation(self.steps.cuts | new_cuts)
         return Round(self.model, self.steps, self.levels_kw, self._deadline_s)
 
     def _refine_relaxed(self) -> tuple[Round, Floats | None]:
@@ -174,7 +174,7 @@ class Search:
                 return
             round_ = self._next_round(draft.new_cuts)
 
-    def _try(self, round_: Round, solution: Floats) -> Draft:
+    def _try(self, round_: Round, solution: Floats) -> Disaggregated:
         self.bound = max(self.bound, round_.bound)
         draft, levels_kw = round_.draft(solution)
         self.levels_kw = [self.levels_kw[0], levels_kw]
@@ -192,30 +192,30 @@ class Search:
         search.model.holds_kept_peaks = hold_kept_peaks
         try:
             search.run()
-        except CeilingError:
+        except ImportLimitError:
             return
         self.timed_out |= search.timed_out
         if search.best is not None:
             self._offer(search.best)
 
     def _check_ceiling_within_reach(self) -> None:
-        if (ceiling_kw := self.horizon.plant.ceiling_kw) is not None:
-            over_kw = self.horizon.idle_kw - self.horizon.down_kw - ceiling_kw
+        if (import_limit_kw := self.horizon.plant.import_limit_kw) is not None:
+            over_kw = self.horizon.idle_kw - self.horizon.down_kw - import_limit_kw
             if over_kw.max() > TOLERANCE_KW:
-                raise CeilingError(int(over_kw.argmax()), float(over_kw.max()), proven=True)
+                raise ImportLimitError(int(over_kw.argmax()), float(over_kw.max()), proven=True)
 
     def _why_impossible(self) -> Exception:
         """Refine toward the plan that exceeds the ceiling least, to say where and by how much."""
-        ceiling_kw, closest = self.horizon.plant.ceiling_kw, None
+        import_limit_kw, closest = self.horizon.plant.import_limit_kw, None
         self._deadline_s = time.monotonic() + _SECONDS_TO_EXPLAIN
         with suppress(OutOfTimeError):
-            while ceiling_kw is not None and self.best is None and (not closest or closest[0].new_cuts.any()):
+            while import_limit_kw is not None and self.best is None and (not closest or closest[0].new_cuts.any()):
                 if not (closer := self._next_round(closest[0].new_cuts if closest else False).closest_to_ceiling()):
                     break
                 closest = closer
-        if ceiling_kw is None or closest is None:
+        if import_limit_kw is None or closest is None:
             return CheckError("the model has no solution, although the equipment's usual operation should be one")
         draft, over_kw = closest
-        at_worst = self.horizon.plant.meter_kw(draft.dispatch) - ceiling_kw >= over_kw - 1e-3
-        half_hour = int(np.argmax(np.where(at_worst, self.horizon.idle_kw - ceiling_kw, -np.inf)))
-        return CeilingError(half_hour, over_kw, proven=True)
+        at_worst = self.horizon.plant.meter_kw(draft.dispatch) - import_limit_kw >= over_kw - 1e-3
+        half_hour = int(np.argmax(np.where(at_worst, self.horizon.idle_kw - import_limit_kw, -np.inf)))
+        return ImportLimitError(half_hour, over_kw, proven=True)

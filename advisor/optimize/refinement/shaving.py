@@ -6,7 +6,7 @@ import numpy as np
 
 from advisor.assets.devices import HALF_HOUR_H
 from advisor.common.arrays import Flags, Floats
-from advisor.optimize.formulation.devices.store import StoreOperator
+from advisor.optimize.formulation.devices.store import StoreBlock
 from advisor.optimize.formulation.horizon import Horizon
 
 _NEWTON_STEPS = 30
@@ -24,7 +24,7 @@ class Shaver:
 
     @classmethod
     def of(cls, horizon: Horizon) -> "Shaver":
-        stores = [operator for operator in horizon.operators if isinstance(operator, StoreOperator)]
+        stores = [operator for operator in horizon.operators if isinstance(operator, StoreBlock)]
         nothing = np.zeros(len(horizon))
         discharge_kw = sum((store.down_kw for store in stores), nothing)
         return cls(

@@ -26,7 +26,7 @@ def changes(series: Iterable[NDArray[Any]], length: int) -> Flags:
 
 
 @dataclass(frozen=True, eq=False)
-class Steps:
+class TimeAggregation:
     cuts: Flags
     """Which half hours begin a step. The first always does."""
 

@@ -9,7 +9,7 @@ from pyomo.core import Any as AnyIndex
 from pyomo.core import Constraint, NonNegativeReals, Var
 
 from advisor.common.arrays import Flags, Floats
-from advisor.optimize.refinement.steps import Steps
+from advisor.optimize.refinement.steps import TimeAggregation
 from advisor.optimize.solver.highs import Limits, Program
 
 StepVariable = dict[int, Any]
@@ -36,10 +36,10 @@ class Edits:
             edits.clear()
 
 
-class Part:
+class IncrementalBlock:
     """A key must settle its variable or row entirely: while the key is asked for, what it first made is kept."""
 
-    steps: Steps
+    steps: TimeAggregation
 
     def __init__(self, block: Any, edits: Edits) -> None:
         self._block, self._edits = block, edits

@@ -11,7 +11,7 @@ from advisor.report.cases import (
     BEST,
     DETAILED_SITES,
     UNCHANGED,
-    Case,
+    ShownCase,
     before_and_after,
     detailed_sites,
     leading,
@@ -116,7 +116,7 @@ def _sources(advice: Advice) -> list[Block]:
     return [basis.tariffs_table(advice), basis.riders_table(advice), Bullets("Not considered", advice.not_considered)]
 
 
-def _case_title(site: SiteAdvice, case: Case) -> str:
+def _case_title(site: SiteAdvice, case: ShownCase) -> str:
     if case.name == UNCHANGED and case.option.schedule == site.current_schedule:
         return f"Today, on {case.option.schedule}"
     return case.title if site.has_equipment else f"On {case.option.schedule}"
@@ -161,7 +161,7 @@ def _load(site: SiteAdvice) -> list[Block | None]:
     return [Row(charts), worst_day(site), load_charts.whole_period(loads)]
 
 
-def _demand_cases(site: SiteAdvice) -> list[Case]:
+def _demand_cases(site: SiteAdvice) -> list[ShownCase]:
     """Before and after; and if neither has a ratchet, an open schedule that does, to show what it would do."""
     cases = before_and_after(site)
     others = [steady_cases(site, option).get(UNCHANGED) for option in site.options if option.eligible != "no"]

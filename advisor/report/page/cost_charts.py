@@ -7,7 +7,7 @@ from decimal import Decimal
 from advisor.billing.bill import Bill
 from advisor.report import formats as f
 from advisor.report.blocks import Chart
-from advisor.report.cases import Case, cost_today, span
+from advisor.report.cases import ShownCase, cost_today, span
 from advisor.report.page.figures import (
     BLUE,
     GREEN,
@@ -114,7 +114,7 @@ def waterfall(site: SiteAdvice) -> Chart | None:
     return chart("From today's cost to the new one", [trace], axis("", tickangle=0), y)
 
 
-def monthly_charges(cases: Sequence[Case], titles: Sequence[str]) -> list[Chart]:
+def monthly_charges(cases: Sequence[ShownCase], titles: Sequence[str]) -> list[Chart]:
     """Each case's months stacked by kind of charge, on one scale."""
     months = [month for case in cases for month in case.bill.months]
     top = max(sum(max(line.amount, Decimal(0)) for line in month.lines) for month in months)

@@ -10,7 +10,7 @@ from advisor.common.clock import day_number
 from advisor.meter.load import Load
 from advisor.report import formats as f
 from advisor.report.blocks import Chart
-from advisor.report.cases import ACHIEVABLE, BEST, UNCHANGED, Case, leading, steady_cases
+from advisor.report.cases import ACHIEVABLE, BEST, UNCHANGED, ShownCase, leading, steady_cases
 from advisor.report.page.figures import BLUE, GREEN, GREY, INK, PINK, RED, SKY, Trace, axis, chart, label, series
 from advisor.results.advice import SiteAdvice
 from advisor.results.rules import OperatingRules
@@ -88,7 +88,7 @@ def _shades(tariff: Tariff, day: Load) -> Iterator[dict[str, Any]]:
             yield {**box, **legend, "fillcolor": shade, "line": {"width": 0}}
 
 
-def _caps(rules: OperatingRules | None, case: Case, day: Load) -> Iterator[Trace]:
+def _caps(rules: OperatingRules | None, case: ShownCase, day: Load) -> Iterator[Trace]:
     """The caps of the day's billing month, each over its own hours."""
     today = day.clock.time(0).date()
     cycles = (month.usage.cycle for month in case.bill.months)
@@ -110,7 +110,7 @@ def _caps(rules: OperatingRules | None, case: Case, day: Load) -> Iterator[Trace
             }
 
 
-def _stored(best: Case, day: Load, rows: Ints) -> Iterator[Trace]:
+def _stored(best: ShownCase, day: Load, rows: Ints) -> Iterator[Trace]:
     for place, (name, level_kwh) in enumerate((best.operation.stored_kwh if best.operation else {}).items()):
         yield {
             "mode": "lines",

@@ -10,7 +10,7 @@ from advisor.meter.load import Load
 from advisor.report import formats as f
 from advisor.report.bills import charged_demands, set_by
 from advisor.report.blocks import Chart
-from advisor.report.cases import Case
+from advisor.report.cases import ShownCase
 from advisor.report.page.figures import (
     BLUE,
     GREEN,
@@ -89,7 +89,7 @@ def whole_period(loads: Loads) -> Chart:
     return chart("Every half hour", traces, x, _kw_axis(), note, height=380, dragmode="zoom", hovermode="x unified")
 
 
-def demands(cases: Sequence[Case]) -> list[Chart]:
+def demands(cases: Sequence[ShownCase]) -> list[Chart]:
     """Each month's actual peak against the demands that its bill charges for, on one scale."""
     charged = [[charged_demands(month, case.tariff) for month in case.bill.months] for case in cases]
     billed_kw = [demand.kw for months in charged for month in months for demand in month.values()]
@@ -113,7 +113,7 @@ def demands(cases: Sequence[Case]) -> list[Chart]:
     return charts
 
 
-def _ratchet_note(case: Case) -> str:
+def _ratchet_note(case: ShownCase) -> str:
     ratchet = next((demand.ratchet for demand in case.tariff.demands if demand.ratchet), None)
     if ratchet is None:
         return ""

@@ -6,7 +6,7 @@ from decimal import Decimal
 from advisor.report.formats import count, day, trimmed, unit_price
 from advisor.tariff.eligibility import Limit, Term
 from advisor.tariff.prices import Price
-from advisor.tariff.schema import Demand, Period, Ratchet, Tariff
+from advisor.tariff.schema import Demand, Ratchet, Tariff, TimePeriod
 from advisor.tariff.wording import months_text
 
 _MEASURES = {
@@ -59,7 +59,7 @@ def _limit_text(limit: Limit) -> str:
     return f"{limit.season + ' ' if limit.season else ''}{measure} {stated}{unit}"
 
 
-def period_text(period: Period) -> str:
+def period_text(period: TimePeriod) -> str:
     rules = (
         f"{months_text(when.months)}, {'every day' if when.days == 'all' else when.days}, {' and '.join(when.hours)}"
         for when in period.when

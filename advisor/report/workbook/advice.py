@@ -19,7 +19,7 @@ from advisor.report.cases import (
     span,
     steady_cases,
 )
-from advisor.report.workbook.ledger import HOW_TO_USE, Ledger, Totals
+from advisor.report.workbook.ledger import HOW_TO_USE, Ledger, TotalCells
 from advisor.report.workbook.sheets import Book, Field, Formula, Sheet, Value, writing_book
 from advisor.results.advice import Advice, Option, Saving, SiteAdvice
 
@@ -133,7 +133,7 @@ def _totals(ledger: Ledger | None, site: SiteAdvice, option: Option) -> dict[str
     unchanged = option.unchanged
     cells: dict[str, Value] = {"Unchanged base": unchanged.base, "Unchanged total": unchanged.total}
     for name, case in steady_cases(site, option).items():
-        totals = Totals(case.bill.base, case.bill.total)
+        totals = TotalCells(case.bill.base, case.bill.total)
         if ledger:
             totals = ledger.add(site.name, name, case.tariff, case.bill)
         cells |= {f"{name} base": totals.base, f"{name} total": totals.total}

@@ -62,7 +62,7 @@ _RECONCILED = [
 
 
 @dataclass(frozen=True)
-class Totals:
+class TotalCells:
     """A bill's base and total, for a cell of another sheet."""
 
     base: Formula | Decimal | None
@@ -81,12 +81,12 @@ class Ledger:
         self._reconciled: Sheet | None = None
         self._price_cells: dict[tuple[str, str, str, Decimal], str] = {}
 
-    def add(self, site: str, case: str, tariff: Tariff, bill: Bill) -> Totals:
+    def add(self, site: str, case: str, tariff: Tariff, bill: Bill) -> TotalCells:
         """Enter a bill. Once a sheet is full, its totals are plain values."""
         determinants = [list(_determinants(month, tariff)) for month in bill.months]
         rows = max(sum(map(len, determinants)), sum(len(month.lines) for month in bill.months))
         if not bill.months or max(self._lines.row, self._determinants.row) + rows > MAX_ROWS:
-            return Totals(bill.base, bill.total)
+            return TotalCells(bill.base, bill.total)
         months, first = self._months, self._months.row
         for month, measured in zip(bill.months, determinants, strict=True):
             whose = [site, tariff.name, case, month.usage.cycle.name]
@@ -94,7 +94,7 @@ class Ledger:
             for place, determinant in enumerate(measured):
                 self._determinants.add([*whose, *determinant], "" if place else "opens")
         base, total = (months.outside(months.span(name, first, months.row - 1)) for name in ("Base", "Total"))
-        return Totals(Formula(f"SUM({base})", bill.base), Formula(f"SUM({total})", bill.total))
+        return TotalCells(Formula(f"SUM({base})", bill.base), Formula(f"SUM({total})", bill.total))
 
     def add_ranges(self, site: str, case: str, schedule: str, ranges: Sequence[CycleRange]) -> None:
         """Enter the cycles that paper bills only bound."""

@@ -11,9 +11,9 @@ from advisor.tariff.checks import check_tariff
 from advisor.tariff.plausible import odd_tariff_prices
 from advisor.tariff.schema import Tariff
 from advisor.tariff.urdb.demand import add_demand, read_look_back
-from advisor.tariff.urdb.draft import YEAR, Draft, Months, Table
+from advisor.tariff.urdb.draft import YEAR, Months, Table, TariffDraft
 from advisor.tariff.urdb.energy import add_energy
-from advisor.tariff.urdb.record import Record, Refusal, read_record
+from advisor.tariff.urdb.record import Refusal, UrdbRecord, read_record
 from advisor.tariff.urdb.unpriced import day_of, unpriced
 from advisor.tariff.wording import months_text
 
@@ -38,10 +38,10 @@ def import_record(path: Path, label: str | None = None, name: str | None = None)
     return tariff
 
 
-def _tariff_data(record: Record, name: str) -> Table:
+def _tariff_data(record: UrdbRecord, name: str) -> Table:
     if record.country.upper() not in ("USA", "US"):
         raise Refusal(f'country: is "{record.country[:40]}", so its prices may not be in US dollars')
-    draft = Draft()
+    draft = TariffDraft()
     if fixed := _fixed_charge(record, draft):
         draft.charges.append((YEAR, fixed))
     add_energy(record, draft)
@@ -74,13 +74,13 @@ def _tariff_data(record: Record, name: str) -> Table:
     }
 
 
-def _fixed_charge(record: Record, draft: Draft) -> Table | None:
+def _fixed_charge(record: UrdbRecord, draft: TariffDraft) -> Table | None:
     if record.fixedchargefirstmeter:
         return _periodic("Fixed charge", "fixedchargefirstmeter", record.fixedchargeunits, record, draft)
     return _periodic("Fixed charge", "fixedmonthlycharge", "$/month", record, draft)
 
 
-def _minimum_charge(record: Record, draft: Draft) -> Table | None:
+def _minimum_charge(record: UrdbRecord, draft: TariffDraft) -> Table | None:
     yearly = record.minchargeunits.strip().lower() == "$/year"
     for field in ("annualmincharge", "mincharge") if yearly else ("annualmincharge",):
         if dollars := getattr(record, field):
@@ -90,7 +90,7 @@ def _minimum_charge(record: Record, draft: Draft) -> Table | None:
     return _periodic("Minimum charge", "minmonthlycharge", "$/month", record, draft)
 
 
-def _periodic(name: str, field: str, unit: str, record: Record, draft: Draft) -> Table | None:
+def _periodic(name: str, field: str, unit: str, record: UrdbRecord, draft: TariffDraft) -> Table | None:
     """The amount in `field` as a charge of kind "fixed"."""
     dollars: Decimal | None = getattr(record, field)
     if not dollars:
@@ -113,7 +113,7 @@ def _periodic(name: str, field: str, unit: str, record: Record, draft: Draft) ->
     return charge | {"dollars_per_month": dollars}
 
 
-def _limits(record: Record, draft: Draft) -> Iterator[Table]:
+def _limits(record: UrdbRecord, draft: TariffDraft) -> Iterator[Table]:
     for measure, field in (("peak_kw", "peakkwcapacity"), ("monthly_kwh", "peakkwhusage")):
         ends = (getattr(record, f"{field}{end}") for end in ("min", "max"))
         least, most = (value if value and value < 10**11 else None for value in ends)

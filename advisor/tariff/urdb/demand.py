@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from decimal import Decimal
 
-from advisor.tariff.urdb.draft import YEAR, Draft, Months, Table, Timetable, check_indices
+from advisor.tariff.urdb.draft import YEAR, HourSchedule, Months, Table, TariffDraft, check_indices
 from advisor.tariff.urdb.energy import ALL_HOURS
-from advisor.tariff.urdb.record import Record, Refusal, Structure, Tier
+from advisor.tariff.urdb.record import Refusal, Structure, Tier, UrdbRecord
 from advisor.tariff.urdb.tiers import priced, read_blocks
 from advisor.tariff.wording import months_text
 
@@ -18,7 +18,7 @@ class LookBack:
     months_back: int
 
 
-def add_demand(record: Record, draft: Draft) -> None:
+def add_demand(record: UrdbRecord, draft: TariffDraft) -> None:
     if has_prices(record.flatdemandstructure):
         _check_unit("flatdemandunit", record.flatdemandunit, draft)
         _add_flat(record, draft)
@@ -31,7 +31,7 @@ def has_prices(structure: Structure) -> bool:
     return any(tier.dollars for tiers in structure for tier in tiers)
 
 
-def read_look_back(record: Record, draft: Draft) -> LookBack | None:
+def read_look_back(record: UrdbRecord, draft: TariffDraft) -> LookBack | None:
     """The record's ratchet. It does not say which demands it holds up, so each looks back on its own peaks."""
     share = record.lookbackpercent
     if not share or not draft.demands:
@@ -51,7 +51,7 @@ def read_look_back(record: Record, draft: Draft) -> LookBack | None:
     return look_back
 
 
-def _add_flat(record: Record, draft: Draft) -> None:
+def _add_flat(record: UrdbRecord, draft: TariffDraft) -> None:
     structure = record.flatdemandstructure
     if record.flatdemandmonths is None and len(structure) > 1:
         raise Refusal("flatdemandmonths: is missing, so the months of the flat demand prices are unknown")
@@ -64,9 +64,9 @@ def _add_flat(record: Record, draft: Draft) -> None:
             draft.charges.append((months, charge | {"demand": draft.demand(ALL_HOURS)}))
 
 
-def _add_time_of_use(record: Record, draft: Draft) -> None:
+def _add_time_of_use(record: UrdbRecord, draft: TariffDraft) -> None:
     structure = record.demandratestructure
-    timetable = Timetable.of("demand", structure, record.demandweekdayschedule, record.demandweekendschedule)
+    timetable = HourSchedule.of("demand", structure, record.demandweekdayschedule, record.demandweekendschedule)
     if not timetable.seasonal:
         draft.periods += [{"name": f"demand {i}", "group": "demand", "when": timetable.when(i)} for i in timetable.used]
     for index in timetable.used:
@@ -87,7 +87,7 @@ def _add_time_of_use(record: Record, draft: Draft) -> None:
             )
 
 
-def _charge(name: str, field: str, index: int, tiers: list[Tier], draft: Draft) -> Table:
+def _charge(name: str, field: str, index: int, tiers: list[Tier], draft: TariffDraft) -> Table:
     place = f"{field}, period {index}"
     for tier in tiers:
         _check_unit(place, tier.unit or "kW", draft)
@@ -97,7 +97,7 @@ def _charge(name: str, field: str, index: int, tiers: list[Tier], draft: Draft) 
     return {"kind": "demand", "name": name, "clause": f"URDB {field}"} | prices
 
 
-def _check_unit(place: str, unit: str, draft: Draft) -> None:
+def _check_unit(place: str, unit: str, draft: TariffDraft) -> None:
     if unit.strip().lower() == "kva":
         draft.warn("urdb_kva", "Demand in kVA is priced per kW, which is too low unless the power factor is 1.")
     elif unit.strip().lower() != "kw":

@@ -17,7 +17,7 @@ YEAR: Months = tuple(range(1, 13))
 
 
 @dataclass
-class Draft:
+class TariffDraft:
     periods: list[Table] = field(default_factory=list)
     demands: dict[str, Table] = field(default_factory=dict)
     charges: list[tuple[Months, Table]] = field(default_factory=list)
@@ -36,14 +36,16 @@ class Draft:
 
 
 @dataclass(frozen=True)
-class Timetable:
+class HourSchedule:
     """A weekday and a weekend schedule: the period of each month and hour."""
 
     weekdays: Schedule
     weekends: Schedule
 
     @classmethod
-    def of(cls, kind: str, structure: Structure, weekdays: Schedule | None, weekends: Schedule | None) -> "Timetable":
+    def of(
+        cls, kind: str, structure: Structure, weekdays: Schedule | None, weekends: Schedule | None
+    ) -> "HourSchedule":
         """`kind` is how the record's field names start: "energy" or "demand"."""
         checked = []
         for days, schedule in (("weekday", weekdays), ("weekend", weekends)):

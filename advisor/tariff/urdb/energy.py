@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from decimal import Decimal
 
-from advisor.tariff.urdb.draft import YEAR, Draft, Months, Table, Timetable
-from advisor.tariff.urdb.record import Record, Refusal
+from advisor.tariff.urdb.draft import YEAR, HourSchedule, Months, Table, TariffDraft
+from advisor.tariff.urdb.record import Refusal, UrdbRecord
 from advisor.tariff.urdb.tiers import Ladder, flat, priced, read_ladder
 from advisor.tariff.wording import months_text
 
@@ -12,13 +12,13 @@ ALL_HOURS = "maximum kW"
 _FIELD = "energyratestructure"
 
 
-def add_energy(record: Record, draft: Draft) -> None:
+def add_energy(record: UrdbRecord, draft: TariffDraft) -> None:
     structure = record.energyratestructure
     fuel = record.fueladjustmentsmonthly or []
     # A price may not be negative, so the deepest fuel credit comes off every price and back onto each month.
     credit = min([Decimal(0), *fuel])
     if any(structure):
-        timetable = Timetable.of("energy", structure, record.energyweekdayschedule, record.energyweekendschedule)
+        timetable = HourSchedule.of("energy", structure, record.energyweekdayschedule, record.energyweekendschedule)
         ladders = {i: read_ladder(structure[i], f"{_FIELD}, period {i}", draft).plus(credit) for i in timetable.used}
         for index, ladder in ladders.items():
             if min(ladder.prices) < 0:
@@ -32,7 +32,7 @@ def add_energy(record: Record, draft: Draft) -> None:
         _add_fuel(fuel, credit, draft)
 
 
-def _add_fuel(fuel: list[Decimal], credit: Decimal, draft: Draft) -> None:
+def _add_fuel(fuel: list[Decimal], credit: Decimal, draft: TariffDraft) -> None:
     for dollars in dict.fromkeys(fuel):
         months = tuple(month for month in YEAR if fuel[month - 1] == dollars)
         charge = _charge("Fuel adjustment", flat(dollars - credit), draft) | {"clause": "URDB fueladjustmentsmonthly"}
@@ -41,13 +41,13 @@ def _add_fuel(fuel: list[Decimal], credit: Decimal, draft: Draft) -> None:
     draft.warn("urdb_fuel", f"The record's fuel adjustments by month are priced, the same in every year.{shift}")
 
 
-def _add_by_season(timetable: Timetable, ladders: Mapping[int, Ladder], draft: Draft) -> None:
+def _add_by_season(timetable: HourSchedule, ladders: Mapping[int, Ladder], draft: TariffDraft) -> None:
     """With no time of use, prices go by billing month, so that a cycle never fills two sets of tiers."""
     for index, ladder in ladders.items():
         draft.charges.append((timetable.months_of(index), _charge("Energy", ladder, draft)))
 
 
-def _add_by_period(timetable: Timetable, ladders: Mapping[int, Ladder], draft: Draft) -> None:
+def _add_by_period(timetable: HourSchedule, ladders: Mapping[int, Ladder], draft: TariffDraft) -> None:
     """Periods that share their tiers in every month pay them on the month's whole kWh, on top of a flat price."""
     draft.periods += [{"name": f"energy {index}", "when": timetable.when(index)} for index in ladders]
     shared = _sharing_tiers(timetable, ladders)
@@ -70,7 +70,7 @@ def _add_by_period(timetable: Timetable, ladders: Mapping[int, Ladder], draft: D
         draft.charges.append((months, _charge(name, steps, draft)))
 
 
-def _sharing_tiers(timetable: Timetable, ladders: Mapping[int, Ladder]) -> set[int]:
+def _sharing_tiers(timetable: HourSchedule, ladders: Mapping[int, Ladder]) -> set[int]:
     """The tiered periods that only ever share a month with periods of the same tiers and steps in price."""
     together = [set(timetable.periods_in(month)) for month in YEAR]
     shared = {index for periods in together if len(periods) > 1 for index in periods if ladders[index].tiered}
@@ -81,7 +81,7 @@ def _sharing_tiers(timetable: Timetable, ladders: Mapping[int, Ladder]) -> set[i
     return shared
 
 
-def _charge(name: str, ladder: Ladder, draft: Draft) -> Table:
+def _charge(name: str, ladder: Ladder, draft: TariffDraft) -> Table:
     charge: Table = {"kind": "energy", "name": name, "clause": f"URDB {_FIELD}"}
     bands = [{"up_to_hours": h} | priced(blocks, "up_to_kwh", "cents_per_kwh", 100) for h, blocks in ladder.bands]
     if len(bands) == 1:

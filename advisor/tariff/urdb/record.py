@@ -51,7 +51,7 @@ class Tier(_Lenient):
 Structure = Annotated[list[Annotated[list[Tier], Field(max_length=MAX_TIERS)]], Field(max_length=MAX_PERIODS)]
 
 
-class Record(_Lenient):
+class UrdbRecord(_Lenient):
     label: str = ""
     name: str = ""
     utility: str = ""
@@ -119,7 +119,7 @@ class Refusal(Exception):
     """A record holds something that cannot be priced and is too large to leave out. Gives the place and cause."""
 
 
-def read_record(path: Path, label: str | None = None) -> Record:
+def read_record(path: Path, label: str | None = None) -> UrdbRecord:
     """The file's one record, or the one with `label`."""
     data = _read_json(path)
     if isinstance(data, dict) and "error" in data:
@@ -138,7 +138,7 @@ def read_record(path: Path, label: str | None = None) -> Record:
             f"{path}: {bulk[0][:60]} belongs to URDB's bulk download, whose fields differ from the API's. "
             "Fetch this record from the API by its label."
         )
-    return validate(Record, fields, path)
+    return validate(UrdbRecord, fields, path)
 
 
 def _read_json(path: Path) -> Any:

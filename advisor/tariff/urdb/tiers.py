@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 from itertools import pairwise
 
-from advisor.tariff.urdb.draft import Draft, Table
+from advisor.tariff.urdb.draft import Table, TariffDraft
 from advisor.tariff.urdb.record import Refusal, Tier
 
 Blocks = tuple[tuple[Decimal | None, Decimal], ...]
@@ -50,12 +50,12 @@ def priced(blocks: Blocks, edge_key: str, price_key: str, scale: int = 1) -> Tab
     return {"blocks": [{edge_key: edge, price_key: price * scale} for edge, price in blocks]}
 
 
-def read_blocks(tiers: Sequence[Tier], place: str, draft: Draft) -> Blocks:
+def read_blocks(tiers: Sequence[Tier], place: str, draft: TariffDraft) -> Blocks:
     edges = _edges(tiers, place, draft)
     return tuple(zip(edges, (tier.dollars for tier in tiers), strict=True))
 
 
-def read_ladder(tiers: Sequence[Tier], place: str, draft: Draft) -> Ladder:
+def read_ladder(tiers: Sequence[Tier], place: str, draft: TariffDraft) -> Ladder:
     if any(tier.rate is None for tier in tiers):
         draft.warn("urdb_tiers", f"{place}: a tier has no rate, which is taken as zero.")
     if len({tier.dollars for tier in tiers}) == 1 and tiers[-1].edge is None:
@@ -85,7 +85,7 @@ def _units(tiers: Sequence[Tier]) -> list[str]:
     return units
 
 
-def _bands(tiers: Sequence[Tier], units: Sequence[str], place: str, draft: Draft) -> Ladder:
+def _bands(tiers: Sequence[Tier], units: Sequence[str], place: str, draft: TariffDraft) -> Ladder:
     """A kWh/kW tier that kWh tiers follow only opens its band: they divide it, and carry the prices."""
     starts = [index for index, unit in enumerate(units) if unit in _BAND_UNITS]
     bands = []
@@ -102,7 +102,7 @@ def _bands(tiers: Sequence[Tier], units: Sequence[str], place: str, draft: Draft
     return Ladder(tuple(zip(_edges([tiers[start] for start in starts], place, draft), bands, strict=True)))
 
 
-def _edges(tiers: Sequence[Tier], place: str, draft: Draft) -> list[Decimal | None]:
+def _edges(tiers: Sequence[Tier], place: str, draft: TariffDraft) -> list[Decimal | None]:
     closed = [tier.edge for tier in tiers[:-1] if tier.edge is not None]
     last = tiers[-1].edge
     if len(closed) < len(tiers) - 1 or any(b <= a for a, b in pairwise([*closed, *([last] if last else [])])):

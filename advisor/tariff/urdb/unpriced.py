@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from datetime import UTC, date, datetime
 
 from advisor.tariff.urdb.demand import has_prices
-from advisor.tariff.urdb.record import Record
+from advisor.tariff.urdb.record import UrdbRecord
 
 _NO_PRICE_INSIDE = {
     *("eiaid", "is_default", "revisions", "source", "sourceparent", "supersedes", "supercedes", "latest_update"),
@@ -22,14 +22,14 @@ def day_of(stamp: float | None) -> date | None:
     return datetime.fromtimestamp(stamp, UTC).date() if stamp and stamp > 0 else None
 
 
-def unpriced(record: Record, has_demands: bool) -> Iterator[tuple[str, str]]:
+def unpriced(record: UrdbRecord, has_demands: bool) -> Iterator[tuple[str, str]]:
     """Codes and messages."""
     yield from _standing(record)
     yield from _charges(record, has_demands)
     yield from _texts(record)
 
 
-def _standing(record: Record) -> Iterator[tuple[str, str]]:
+def _standing(record: UrdbRecord) -> Iterator[tuple[str, str]]:
     start, end = day_of(record.startdate), day_of(record.enddate)
     yield (
         "urdb_record",
@@ -56,7 +56,7 @@ def _standing(record: Record) -> Iterator[tuple[str, str]]:
         yield "urdb_applicability", f"Not tested for eligibility: {', '.join(stated)}."
 
 
-def _charges(record: Record, has_demands: bool) -> Iterator[tuple[str, str]]:
+def _charges(record: UrdbRecord, has_demands: bool) -> Iterator[tuple[str, str]]:
     if record.demandwindow and record.demandwindow != 30:
         effect = "too low" if record.demandwindow < 30 else "too high"
         yield (
@@ -96,7 +96,7 @@ def _charges(record: Record, has_demands: bool) -> Iterator[tuple[str, str]]:
         )
 
 
-def _texts(record: Record) -> Iterator[tuple[str, str]]:
+def _texts(record: UrdbRecord) -> Iterator[tuple[str, str]]:
     for field in ("energyattrs", "demandattrs", "fixedattrs"):
         if attributes := getattr(record, field):
             tables = attributes if isinstance(attributes, list) else [attributes]

@@ -200,7 +200,7 @@ values = scalars | st.lists(scalars, min_size=12, max_size=12) | st.lists(st.lis
 
 
 @settings(max_examples=100)
-@given(st.sampled_from(sorted(records.Record.model_fields)), values)
+@given(st.sampled_from(sorted(records.UrdbRecord.model_fields)), values)
 def test_any_value_in_any_field_is_imported_or_refused(tmp_path, field, value):
     with contextlib.suppress(InputError):
         assert paper(imported(tmp_path, PLAIN | flat_demand(10) | {field: value}), "2019-01", 5_000, 10).total >= 0

@@ -12,9 +12,9 @@ from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpressio
 from advisor.assets.devices import HALF_HOUR_H, Device, is_on_off
 from advisor.assets.plant import Size
 from advisor.common.arrays import Flags, Floats, Ints
-from advisor.optimize.refinement.steps import Order, Steps
+from advisor.optimize.refinement.steps import Order, TimeAggregation
 from advisor.optimize.solver.highs import Expression
-from advisor.optimize.solver.part import Part, StepVariable
+from advisor.optimize.solver.part import IncrementalBlock, StepVariable
 
 TOLERANCE_KW = 1e-5
 """Below this, a difference is the solver's rounding."""
@@ -28,7 +28,7 @@ def weighted(terms: Iterable[tuple[float, Any]]) -> Expression:
     return LinearExpression(list(map(MonomialTermExpression, terms)))
 
 
-def by_step(variable: StepVariable, steps: Steps, values: Values) -> Floats:
+def by_step(variable: StepVariable, steps: TimeAggregation, values: Values) -> Floats:
     """A step variable's solved values; zero for steps that have none."""
     found = np.zeros(len(steps))
     found[list(variable)] = np.maximum(values(variable.values()), 0.0)
@@ -36,7 +36,7 @@ def by_step(variable: StepVariable, steps: Steps, values: Values) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Cap:
+class PeakCap:
     """A peak variable, for the rows by which on/off equipment tightens the model."""
 
     variable: Any
@@ -45,7 +45,7 @@ class Cap:
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class DeviceConstraints:
     """What a device adds to the rest of the model."""
 
     change_kwh: Callable[[int], list[Expression]]
@@ -60,7 +60,7 @@ class Rows:
     raising: StepVariable = field(default_factory=dict)
 
     @classmethod
-    def of_flows(cls, up: StepVariable, down: StepVariable, dollars: list[tuple[float, Any]]) -> "Rows":
+    def of_flows(cls, up: StepVariable, down: StepVariable, dollars: list[tuple[float, Any]]) -> "DeviceConstraints":
         def change_kwh(step: int) -> list[Expression]:
             terms = [up[step]] if step in up else []
             return [*terms, MonomialTermExpression((-1.0, down[step]))] if step in down else terms
@@ -87,7 +87,7 @@ class Move:
 
 
 @dataclass(frozen=True, eq=False)
-class Verdict:
+class FlowCheck:
     """Whether a half-hour flow keeps its device's rules, and where the steps were too coarse for it."""
 
     allowed: bool = True
@@ -97,7 +97,7 @@ class Verdict:
     """Half hours that should begin one."""
 
 
-class Operator(ABC):
+class DeviceBlock(ABC):
     """One device in the model. Its flow is its usual flow, plus up to `up_kw` or less up to `down_kw`."""
 
     device: Device
@@ -125,24 +125,24 @@ class Operator(ABC):
         return 0.0
 
     @abstractmethod
-    def write_rows(self, part: Part, caps: Sequence[Cap]) -> Rows:
+    def write_rows(self, part: IncrementalBlock, caps: Sequence[PeakCap]) -> DeviceConstraints:
         """Write its variables and rules, in kWh for each step. Long steps may relax a rule, never tighten it."""
 
     @abstractmethod
-    def moves(self, steps: Steps, values: Values) -> tuple[Floats, list[Move]]:
+    def moves(self, steps: TimeAggregation, values: Values) -> tuple[Floats, list[Move]]:
         """The part of its flow that the solution settles, and the energy still to be placed."""
 
-    def judge(self, steps: Steps, values: Values, flow_kw: Floats) -> Verdict:
-        return Verdict()
+    def judge(self, steps: TimeAggregation, values: Values, flow_kw: Floats) -> FlowCheck:
+        return FlowCheck()
 
     def size(self, values: Values) -> Size | None:
         return None
 
-    def rounded(self, steps: Steps, values: Values) -> list[tuple[Any, float]]:
+    def rounded(self, steps: TimeAggregation, values: Values) -> list[tuple[Any, float]]:
         """Whole values for some of its fractional variables; none once they are all whole."""
         return []
 
-    def decisions(self, steps: Steps, flow_kw: Floats) -> list[tuple[Any, float]]:
+    def decisions(self, steps: TimeAggregation, flow_kw: Floats) -> list[tuple[Any, float]]:
         """The values of its whole-number variables under a known flow."""
         return []
 

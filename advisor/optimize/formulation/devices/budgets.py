@@ -11,14 +11,14 @@ from advisor.assets.devices import HALF_HOUR_H, Budget
 from advisor.common.arrays import Flags, Floats, Ints
 from advisor.optimize.formulation.devices.base import (
     TOLERANCE_KW,
+    FlowCheck,
     Values,
-    Verdict,
     by_step,
     groups,
     weighted,
 )
-from advisor.optimize.refinement.steps import Steps
-from advisor.optimize.solver.part import Part, StepVariable
+from advisor.optimize.refinement.steps import TimeAggregation
+from advisor.optimize.solver.part import IncrementalBlock, StepVariable
 
 _SHARE_ROUNDED_AT_ONCE = 0.15
 
@@ -56,13 +56,13 @@ class Budgets:
             lowest_kw = max(lowest_kw, float(floor_kw[beyond].max(initial=0.0)))
         return lowest_kw
 
-    def _least_weight(self, budget: Budget, steps: Steps) -> Floats:
+    def _least_weight(self, budget: Budget, steps: TimeAggregation) -> Floats:
         if budget.weight is None:
             return np.ones(len(steps))
         least = -steps.highest(np.where(self.limit_kw > 0, -budget.weight, -np.inf))
         return np.where(np.isfinite(least), least, 0.0)
 
-    def write_rows(self, part: Part, delivered: StepVariable) -> None:
+    def write_rows(self, part: IncrementalBlock, delivered: StepVariable) -> None:
         steps, self._delivered = part.steps, delivered
         if self.on_hours:
             self._write_running(part)
@@ -79,7 +79,7 @@ class Budgets:
         def stays_within_budget(terms: list[tuple[float, Any]], limit: float) -> Any:
             return weighted(terms) <= limit
 
-    def _write_running(self, part: Part) -> None:
+    def _write_running(self, part: IncrementalBlock) -> None:
         available = part.steps.count(self.limit_kw > 0).astype(np.float64)
         self.running = part.step_variable("running_half_hours", available, available > 0, NonNegativeIntegers)
         most_kwh = (part.steps.highest(self.limit_kw) * HALF_HOUR_H).tolist()
@@ -88,7 +88,7 @@ class Budgets:
         def delivers_only_while_running(step: int) -> Any:
             return self._delivered[step] <= most_kwh[step] * self.running[step]
 
-    def judge(self, steps: Steps, values: Values, delivered_kw: Floats) -> Verdict:
+    def judge(self, steps: TimeAggregation, values: Values, delivered_kw: Floats) -> FlowCheck:
         """Where a budget is overspent, the steps that use more of it than the model counted."""
         allowed, too_coarse = True, np.zeros(len(delivered_kw), dtype=np.bool_)
         for budget in self.budgets:
@@ -102,9 +102,9 @@ class Budgets:
             over = spent > budget.limits * (1 + 1e-8) + TOLERANCE_KW
             allowed &= not over.any()
             too_coarse |= over[budget.group_of] & steps.repeat(steps.kwh(used) > counted + 1e-7) & (delivered_kw > 0)
-        return Verdict(allowed, too_coarse)
+        return FlowCheck(allowed, too_coarse)
 
-    def rounded(self, steps: Steps, values: Values) -> list[tuple[Any, float]]:
+    def rounded(self, steps: TimeAggregation, values: Values) -> list[tuple[Any, float]]:
         """Round up the few counts that are nearest to it; or down, where a budget has no half hour left."""
         counts = by_step(self.running, steps, values)
         whole = np.floor(counts + 1e-6)
@@ -123,7 +123,7 @@ class Budgets:
             fixed.append((self.running[step], float(whole[step] + up)))
         return fixed
 
-    def decisions(self, steps: Steps, delivered_kw: Floats) -> list[tuple[Any, float]]:
+    def decisions(self, steps: TimeAggregation, delivered_kw: Floats) -> list[tuple[Any, float]]:
         counts = steps.count(delivered_kw > 0).tolist()
         return [(running, float(counts[step])) for step, running in self.running.items()]
 

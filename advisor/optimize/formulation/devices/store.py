@@ -12,23 +12,23 @@ from advisor.assets.devices import HALF_HOUR_H, Sizing, Store
 from advisor.assets.plant import Size
 from advisor.common.arrays import Flags, Floats
 from advisor.optimize.formulation.devices.base import (
-    Cap,
+    DeviceBlock,
+    DeviceConstraints,
+    FlowCheck,
     Move,
-    Operator,
-    Rows,
+    PeakCap,
     Values,
-    Verdict,
     by_step,
     weighted,
 )
 from advisor.optimize.formulation.devices.budgets import Budgets
-from advisor.optimize.refinement.steps import KEY_BASE, Steps
-from advisor.optimize.solver.part import Part
+from advisor.optimize.refinement.steps import KEY_BASE, TimeAggregation
+from advisor.optimize.solver.part import IncrementalBlock
 
 _TOLERANCE_KWH = 1e-4
 
 
-class StoreOperator(Operator):
+class StoreBlock(DeviceBlock):
     device: Store
 
     def __init__(self, store: Store) -> None:
@@ -47,7 +47,7 @@ class StoreOperator(Operator):
     def lowest_peak_kw(self, half_hours: Flags) -> float:
         return self.budgets.lowest_peak_kw(self.floor_kw, half_hours)
 
-    def write_rows(self, part: Part, caps: Sequence[Cap]) -> Rows:
+    def write_rows(self, part: IncrementalBlock, caps: Sequence[PeakCap]) -> DeviceConstraints:
         store, steps = self.device, part.steps
         charge = self._charge = part.step_variable("charge_kwh", steps.kwh(self.up_kw))
         delivered = self._delivered = part.step_variable("delivered_kwh", steps.kwh(self.down_kw))
@@ -71,9 +71,9 @@ class StoreOperator(Operator):
         self.budgets.write_rows(part, delivered)
         dollars = [(store.dollars_per_kwh, kwh) for kwh in delivered.values()] if store.dollars_per_kwh else []
         dollars += self._write_sizing(part, caps, store.sizing) if store.sizing else []
-        return Rows.of_flows(charge, delivered, dollars)
+        return DeviceConstraints.of_flows(charge, delivered, dollars)
 
-    def _write_standing_loss(self, part: Part, before: list[Any]) -> None:
+    def _write_standing_loss(self, part: IncrementalBlock, before: list[Any]) -> None:
         """A long step keeps most if it delivers first and charges last, and least the other way round."""
         store, charge, delivered, stored = self.device, self._charge, self._delivered, self._stored
         kept = (store.keep ** (part.steps.lengths - 1)).tolist()
@@ -90,7 +90,7 @@ class StoreOperator(Operator):
             left = kept[step] * store.keep * before[step] + kept[step] * gained * charge[step]
             return stored[step] >= left - drawn * delivered[step]
 
-    def _write_sizing(self, part: Part, caps: Sequence[Cap], costs: Sizing) -> list[tuple[float, Any]]:
+    def _write_sizing(self, part: IncrementalBlock, caps: Sequence[PeakCap], costs: Sizing) -> list[tuple[float, Any]]:
         store, hours = self.device, (part.steps.lengths * HALF_HOUR_H).tolist()
         (power_kw,) = part.variables("power_kw", [0], float(max(self.up_kw.max(), store.discharge_limit_kw.max())))
         (capacity_kwh,) = part.variables("capacity_kwh", [0], store.capacity_kwh)
@@ -109,7 +109,7 @@ class StoreOperator(Operator):
             return weighted((1.0, kwh) for kwh in self._delivered.values()) <= most_per_kwh * capacity_kwh
 
         @part.rows({place: (cap,) for place, cap in enumerate(caps)})
-        def shaves_at_most_its_power(cap: Cap) -> Any:
+        def shaves_at_most_its_power(cap: PeakCap) -> Any:
             return cap.variable + power_kw >= float(self.floor_kw[cap.half_hours].max())
 
         return [(costs.dollars_per_kw, power_kw), (costs.dollars_per_kwh, capacity_kwh)]
@@ -123,7 +123,7 @@ class StoreOperator(Operator):
         first = after[-1] if self.device.start_kwh is None else self.device.start_kwh
         return np.concatenate(([first], after[:-1])), after
 
-    def moves(self, steps: Steps, values: Values) -> tuple[Floats, list[Move]]:
+    def moves(self, steps: TimeAggregation, values: Values) -> tuple[Floats, list[Move]]:
         """Only the change of level counts, so a step charges or delivers, never both, and its limits hold inside."""
         store, size = self.device, self.size(values)
         before, after = self._levels_kwh(values)
@@ -137,9 +137,9 @@ class StoreOperator(Operator):
             still_to_stand = steps.repeat(steps.starts + steps.lengths - 1) - np.arange(len(self.up_kw))
             weight = np.maximum(store.keep**still_to_stand, 1e-12)
             up, down = replace(up, order="latest", weight=weight), replace(down, order="earliest", weight=weight)
-        return store.usual_kw, [down, up]
+        return store.baseline_kw, [down, up]
 
-    def judge(self, steps: Steps, values: Values, flow_kw: Floats) -> Verdict:
+    def judge(self, steps: TimeAggregation, values: Values, flow_kw: Floats) -> FlowCheck:
         store, size = self.device, self.size(values)
         before, after = self._levels_kwh(values)
         gains = HALF_HOUR_H * flow_kw * np.where(flow_kw > 0, store.charge_efficiency, 1 / store.discharge_efficiency)
@@ -159,12 +159,12 @@ class StoreOperator(Operator):
             allowed &= -HALF_HOUR_H * flow_kw[flow_kw < 0].sum() <= budget.limits[0] * (1 + 1e-6) + _TOLERANCE_KWH
         budgets = self.budgets.judge(steps, values, np.maximum(-flow_kw, 0.0))
         too_coarse = steps.repeat(wrong) & ((flow_kw != 0) | steps.repeat(steps.count(flow_kw != 0) == 0) & steps.cuts)
-        return Verdict(allowed and budgets.allowed, too_coarse | budgets.too_coarse)
+        return FlowCheck(allowed and budgets.allowed, too_coarse | budgets.too_coarse)
 
-    def rounded(self, steps: Steps, values: Values) -> list[tuple[Any, float]]:
+    def rounded(self, steps: TimeAggregation, values: Values) -> list[tuple[Any, float]]:
         return self.budgets.rounded(steps, values)
 
-    def decisions(self, steps: Steps, flow_kw: Floats) -> list[tuple[Any, float]]:
+    def decisions(self, steps: TimeAggregation, flow_kw: Floats) -> list[tuple[Any, float]]:
         return self.budgets.decisions(steps, -flow_kw)
 
     def settled(self, flow_kw: Floats) -> Store:

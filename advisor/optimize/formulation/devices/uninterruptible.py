@@ -8,30 +8,30 @@ from typing import Any
 import numpy as np
 from pyomo.core import Binary
 
-from advisor.assets.devices import HALF_HOUR_H, Job, Need
+from advisor.assets.devices import HALF_HOUR_H, ShiftableLoad, UninterruptibleLoad
 from advisor.common.arrays import Flags, Floats, Ints
 from advisor.optimize.formulation.devices.base import (
     TOLERANCE_KW,
-    Cap,
+    DeviceBlock,
+    DeviceConstraints,
+    FlowCheck,
     Move,
-    Operator,
-    Rows,
+    PeakCap,
     Values,
-    Verdict,
     groups,
     weighted,
 )
-from advisor.optimize.refinement.steps import Steps
-from advisor.optimize.solver.part import Part
+from advisor.optimize.refinement.steps import TimeAggregation
+from advisor.optimize.solver.part import IncrementalBlock
 
 _WHOLE = 1e-6
 
 
-class JobOperator(Operator):
-    device: Job
+class UninterruptibleBlock(DeviceBlock):
+    device: UninterruptibleLoad
     places_itself = True
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: UninterruptibleLoad) -> None:
         self.device = job
         # Every option of every decision in one list, each decision's usual option first.
         counts = [len(starts) for starts in job.choices]
@@ -43,13 +43,13 @@ class JobOperator(Operator):
         first = np.concatenate([np.zeros(0, dtype=np.int64), *runs])
         self.entry_half_hour: Ints = (first[:, None] + np.arange(job.half_hours)).ravel()
         reached = np.bincount(self.entry_half_hour, minlength=job.load_length) > 0
-        self.up_kw, self.down_kw = job.kw * reached - job.usual_kw, job.usual_kw
-        self._part: Part | None = None
+        self.up_kw, self.down_kw = job.kw * reached - job.baseline_kw, job.baseline_kw
+        self._part: IncrementalBlock | None = None
         self.moving: Ints = np.setdiff1d(np.arange(len(runs)), self.usual_option)
 
     @cached_property
     def _floor_while_running_kw(self) -> Floats:
-        return (self.floor_kw - self.device.usual_kw + self.device.kw)[self.entry_half_hour]
+        return (self.floor_kw - self.device.baseline_kw + self.device.kw)[self.entry_half_hour]
 
     def _lowest_peaks_kw(self, half_hours: Flags) -> Floats:
         """For each option, the lowest that a peak can be if it is taken."""
@@ -63,7 +63,7 @@ class JobOperator(Operator):
             return 0.0
         return float(np.minimum.reduceat(self._lowest_peaks_kw(half_hours), self.usual_option).max())
 
-    def write_rows(self, part: Part, caps: Sequence[Cap]) -> Rows:
+    def write_rows(self, part: IncrementalBlock, caps: Sequence[PeakCap]) -> DeviceConstraints:
         if part is not self._part:
             self._part = part
             self._write_starts(part, caps)
@@ -71,9 +71,9 @@ class JobOperator(Operator):
         for option, step, kwh in self._changes_kwh(part.steps):
             terms[step].append((kwh, start[option]))
         run_kwh = self.device.kw * HALF_HOUR_H * np.bincount(self.entry_option).astype(np.float64)
-        return Rows(lambda step: weighted(terms[step]).args, list(start.values()), run_kwh[self.moving])
+        return DeviceConstraints(lambda step: weighted(terms[step]).args, list(start.values()), run_kwh[self.moving])
 
-    def _write_starts(self, part: Part, caps: Sequence[Cap]) -> None:
+    def _write_starts(self, part: IncrementalBlock, caps: Sequence[PeakCap]) -> None:
         """The binaries and their own rows, which do not depend on the steps."""
         decision_of, usual = self.decision_of.tolist(), self.usual_option.tolist()
         keys = [(decision_of[option], option - usual[decision_of[option]]) for option in self.moving.tolist()]
@@ -91,12 +91,12 @@ class JobOperator(Operator):
                 runs[place, decision] = cap, decision, lowest_kw
 
         @part.rows(runs)
-        def peak_covers_the_run(cap: Cap, decision: int, lowest_kw: Floats) -> Any:
-            usual_kw = float(lowest_kw[usual[decision]])
-            rises = [(float(lowest_kw[option]) - usual_kw, start[option]) for option in others.get(decision, ())]
-            return cap.variable >= weighted(rise for rise in rises if rise[0]) + usual_kw
+        def peak_covers_the_run(cap: PeakCap, decision: int, lowest_kw: Floats) -> Any:
+            baseline_kw = float(lowest_kw[usual[decision]])
+            rises = [(float(lowest_kw[option]) - baseline_kw, start[option]) for option in others.get(decision, ())]
+            return cap.variable >= weighted(rise for rise in rises if rise[0]) + baseline_kw
 
-    def _changes_kwh(self, steps: Steps) -> Iterator[tuple[int, int, float]]:
+    def _changes_kwh(self, steps: TimeAggregation) -> Iterator[tuple[int, int, float]]:
         """Option, step, and the kWh that the option draws in that step beyond the usual one."""
         usual = self.usual_option[self.decision_of[self.entry_option]]
         # Options of one decision have equally many entries, so each entry has its twin in the usual option.
@@ -114,14 +114,14 @@ class JobOperator(Operator):
         shares[self.usual_option] = 1 - np.bincount(self.decision_of, shares, len(self.usual_option))
         return np.where(np.abs(shares - np.round(shares)) < _WHOLE, np.round(shares), shares)
 
-    def moves(self, steps: Steps, values: Values) -> tuple[Floats, list[Move]]:
+    def moves(self, steps: TimeAggregation, values: Values) -> tuple[Floats, list[Move]]:
         kw = self.device.kw * self._shares(values)[self.entry_option]
         return np.bincount(self.entry_half_hour, kw, self.device.load_length).astype(np.float64), []
 
-    def judge(self, steps: Steps, values: Values, flow_kw: Floats) -> Verdict:
-        return Verdict(allowed=not np.any(self._shares(values) % 1))
+    def judge(self, steps: TimeAggregation, values: Values, flow_kw: Floats) -> FlowCheck:
+        return FlowCheck(allowed=not np.any(self._shares(values) % 1))
 
-    def rounded(self, steps: Steps, values: Values) -> list[tuple[Any, float]]:
+    def rounded(self, steps: TimeAggregation, values: Values) -> list[tuple[Any, float]]:
         """Take the leading option in the most nearly settled third of the open decisions."""
         shares = self._shares(values)
         undecided = np.unique(self.decision_of[shares % 1 != 0])
@@ -135,14 +135,14 @@ class JobOperator(Operator):
             fixed += [(self._start[option], float(option == leader)) for option in options[1:].tolist()]
         return fixed
 
-    def decisions(self, steps: Steps, flow_kw: Floats) -> list[tuple[Any, float]]:
+    def decisions(self, steps: TimeAggregation, flow_kw: Floats) -> list[tuple[Any, float]]:
         taken = set((self.usual_option + self.options_in(flow_kw)).tolist())
         return [(start, float(option in taken)) for option, start in self._start.items()]
 
-    def settled(self, flow_kw: Floats) -> Need:
+    def settled(self, flow_kw: Floats) -> ShiftableLoad:
         """A load with no window, which stays where it is."""
         kw = self.device.flow_kw(self.options_in(flow_kw))
-        return Need(self.device.name, kw, kw, np.full(len(kw), -1))
+        return ShiftableLoad(self.device.name, kw, kw, np.full(len(kw), -1))
 
     def options_in(self, flow_kw: Floats) -> list[int]:
         """For each decision, the option that a flow follows most closely."""
