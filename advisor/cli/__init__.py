@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from advisor.cli import advise, batch, bill, init, inspect, plan, tariffs
+from advisor.common.arguments import as_flags
 from advisor.common.errors import CheckError, InputError
 from advisor.common.files import printable
 from advisor.version import __version__
@@ -35,5 +36,5 @@ def main() -> None:
     try:
         app(prog_name="advisor")
     except (InputError, CheckError) as error:
-        print(f"error: {printable(str(error))}", file=sys.stderr)
+        print(f"error: {printable(as_flags(str(error)))}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

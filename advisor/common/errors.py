@@ -1,10 +1,16 @@
 """What can go wrong, and what a result warns of."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 
 class InputError(ValueError):
     """Bad input. The message gives the file, the place, the cause and the remedy; the command exits with 2."""
+
+    def __init__(self, *message: object, choices: Mapping[str, Sequence[str]] | None = None) -> None:
+        super().__init__(*message)
+        self.choices = dict(choices or {})
+        """By argument, the values that would settle it, for a page to offer."""
 
 
 class CheckError(RuntimeError):
