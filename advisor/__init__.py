@@ -6,7 +6,10 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from advisor.api import advise, bill, inspect, plan
+from advisor.api.advise import advise
+from advisor.api.bill import bill
+from advisor.api.inspect import inspect
+from advisor.api.plan import plan
 from advisor.common.errors import CheckError, InputError
 from advisor.version import __version__ as __version__
 

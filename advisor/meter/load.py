@@ -76,8 +76,7 @@ class Load:
         return replace(self, kw=np.maximum(net_kw, 0.0), kvar=kvar, export_kw=export_kw if export_kw.any() else None)
 
     def scaled(self, factor: float) -> "Load":
-        kvar = None if self.kvar is None else self.kvar * factor
-        export_kw = None if self.export_kw is None else np.multiply(self.export_kw, factor)
+        kvar, export_kw = (None if series is None else series * factor for series in (self.kvar, self.export_kw))
         return replace(self, kw=self.kw * factor, kvar=kvar, export_kw=export_kw)
 
     def part(self, keep: Flags | Ints | slice) -> "Load":
