@@ -43,6 +43,20 @@ class Solution:
     timed_out: bool = False
     rounds: int = 0
     steps: int = 0
+    gap: float = 0.0
+    """How much cheaper a plan could be, at most, without raising a peak to earn a kVAR allowance."""
+
+
+def widened(plant: Plant, part: Plant, plan: Dispatch) -> Dispatch:
+    """A plan for some of a plant's devices as a plan for them all: the others run as usual."""
+    place_of = {device.name: place for place, device in enumerate(part.devices)}
+    flows_kw, sizes = list(plant.idle.flows_kw), dict(plant.idle.sizes)
+    for place, device in enumerate(plant.devices):
+        if (own := place_of.get(device.name)) is not None:
+            flows_kw[place] = plan.flows_kw[own]
+            if own in plan.sizes:
+                sizes[place] = plan.sizes[own]
+    return Dispatch(tuple(flows_kw), sizes, plan.capacitor_kvar if part.capacitor else plant.idle.capacitor_kvar)
 
 
 class ImportLimitError(Exception):

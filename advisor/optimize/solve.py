@@ -1,16 +1,14 @@
 """The optimiser's entry: the cheapest plan for one site on one contract, with its proof."""
 
-import gc
 import math
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
-from advisor.assets.devices import Capacitor
+from advisor.assets.devices import Capacitor, is_on_off
 from advisor.assets.plant import Dispatch, Plant
 from advisor.common.errors import CheckError
 from advisor.optimize.formulation.devices.base import TOLERANCE_KW
@@ -20,17 +18,47 @@ from advisor.optimize.formulation.model import DispatchModel
 from advisor.optimize.formulation.peaks import Peaks
 from advisor.optimize.problem import ImportLimitError, Problem, Rebill, Settings, Solution
 from advisor.optimize.refinement.search import Search, proven_gap_dollars
+from advisor.optimize.refinement.starts import within_rules
 from advisor.optimize.refinement.steps import TimeAggregation, changes
 from advisor.optimize.solver.lp_file import save_model
 
 
-def solve(problem: Problem, rebill: Rebill, settings: Settings = Settings()) -> Solution:  # noqa: B008
-    """Find the cheapest plan. Its cost is `rebill`'s, and a model that disagrees with `rebill` is a CheckError."""
-    with _without_garbage_collection():
-        return _solve(problem, rebill, settings)
+def solve(
+    problem: Problem,
+    rebill: Rebill,
+    settings: Settings = Settings(),  # noqa: B008
+    starts: Iterable[Dispatch] = (),
+) -> Solution:
+    """Find the cheapest plan. Its cost is `rebill`'s, and a model that disagrees with `rebill` is a CheckError.
+
+    It is never worse than any of `starts`, which are read only if the search leaves a gap.
+    """
+    return improved(_searched(problem, rebill, settings), problem, rebill, starts)
 
 
-def _solve(problem: Problem, rebill: Rebill, settings: Settings) -> Solution:
+def improved(solution: Solution, problem: Problem, rebill: Rebill, plans: Iterable[Dispatch]) -> Solution:
+    """The solution with the cheapest of these plans in place of its own, if one is cheaper."""
+    if solution.gap <= proven_gap_dollars(solution.cost, on_off=False):
+        return solution
+    plant = problem.plant
+    for plan in plans:
+        dispatch = within_rules(plant, plan)
+        cost = rebill(plant.metered(dispatch)) + plant.operating_cost(dispatch)
+        if cost < solution.cost and _keeps_limits(plant, dispatch):
+            gap = max(solution.gap - (solution.cost - cost), 0.0)
+            proven = gap <= proven_gap_dollars(cost, any(map(is_on_off, plant.devices)))
+            status = "optimal" if proven else solution.status
+            solution = replace(solution, dispatch=dispatch, cost=cost, gap=gap, status=status)
+    return solution
+
+
+def _keeps_limits(plant: Plant, dispatch: Dispatch) -> bool:
+    meter_kw = plant.meter_kw(dispatch)
+    import_limit_kw = np.inf if plant.import_limit_kw is None else plant.import_limit_kw
+    return bool(meter_kw.min() >= -TOLERANCE_KW and np.all(meter_kw <= import_limit_kw + TOLERANCE_KW))
+
+
+def _searched(problem: Problem, rebill: Rebill, settings: Settings) -> Solution:
     search = Search(problem, rebill, time.monotonic() + settings.time_limit_s, settings.full_resolution)
     search.run()
     if settings.model_file:
@@ -47,27 +75,22 @@ def _solve(problem: Problem, rebill: Rebill, settings: Settings) -> Solution:
         raise _mismatch(problem, bound, cost)
     proven = cost - bound <= proven_gap_dollars(cost, search.horizon.on_off)
     status: Literal["optimal", "feasible"] = "optimal" if proven else "feasible"
-    return Solution(dispatch, cost, min(bound, cost), status, search.timed_out, search.rounds, len(search.steps))
-
-
-@contextmanager
-def _without_garbage_collection() -> Iterator[None]:
-    """A model is many small objects that all stay alive, so it is collected once, when it is dead."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.collect(0)
-            gc.enable()
+    return Solution(
+        dispatch,
+        cost,
+        min(bound, cost),
+        status,
+        search.timed_out,
+        search.rounds,
+        len(search.steps),
+        max(cost - bound, 0.0),
+    )
 
 
 def _with_idle_jobs_restored(search: Search, dispatch: Dispatch, rebill: Rebill) -> tuple[Dispatch, float]:
     """Put back each run whose move saves nothing. For all other devices the tie-break has seen to that."""
     plant, cost = search.horizon.plant, search.cost
     jobs = [(i, o) for i, o in enumerate(search.horizon.operators) if isinstance(o, UninterruptibleBlock)]
-    import_limit_kw = np.inf if plant.import_limit_kw is None else plant.import_limit_kw
     restoring = True
     while restoring:
         restoring = False
@@ -77,8 +100,7 @@ def _with_idle_jobs_restored(search: Search, dispatch: Dispatch, rebill: Rebill)
                 usual = [0 if other == decision else option for other, option in enumerate(options)]
                 flows_kw = [*dispatch.flows_kw[:place], job.device.flow_kw(usual), *dispatch.flows_kw[place + 1 :]]
                 trial = replace(dispatch, flows_kw=tuple(flows_kw))
-                meter_kw = plant.meter_kw(trial)
-                if meter_kw.min() < -TOLERANCE_KW or np.any(meter_kw > import_limit_kw + TOLERANCE_KW):
+                if not _keeps_limits(plant, trial):
                     continue
                 if (trial_cost := rebill(plant.metered(trial)) + plant.operating_cost(trial)) <= cost + 1e-6:
                     dispatch, cost, options, restoring = trial, trial_cost, usual, True
