@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from advisor.common.arrays import Flags, Floats
+from advisor.common.arrays import Flags
 from advisor.common.clock import HALF_HOUR_S, Clock, midnight_s, month_name, month_start
 from advisor.common.errors import InputError
 from advisor.common.grid import TimeGrid
@@ -14,6 +14,7 @@ from advisor.meter.collect import Collected, Source, collect
 from advisor.meter.hints import Hints
 from advisor.meter.inspection import Gap, Inspection, MonthCoverage
 from advisor.meter.load import KW_DECIMALS, Load
+from advisor.meter.quality.finer import finer_readings
 from advisor.meter.quality.repair import Gaps, HalfHours, filled_kvar, filled_kw, find_gaps, half_hours, kept_half_hours
 from advisor.meter.quality.suspects import flag_spikes, flag_zeros, without_negatives
 from advisor.meter.time.intervals import note_steps
@@ -100,19 +101,11 @@ def _rounded(value: float) -> float:
     return round(float(value), KW_DECIMALS)
 
 
-def _export_kw(found: Collected) -> Floats | None:
-    """What flowed out in each half hour: by a channel of its own, or else by the negative readings."""
-    readings = found.readings
-    out_kw = np.maximum(readings.export_kw, -readings.kw)
-    return half_hours(replace(readings, kw=out_kw), found.span_s, found.timezone).read_kw if out_kw.any() else None
-
-
 def read_meter(source: Source, hints: Hints = _NO_HINTS, *, signed: bool = False, before: date | None = None) -> Meter:
     found = collect(source, hints, signed, before)
     readings, log = found.readings, found.log
     clock, step_s = Clock(readings.start_s, found.timezone), int(readings.step_s.max())
     note_steps(clock, readings.step_s, log)
-    export_kw = None if signed else _export_kw(found)
     if not signed:
         flag_zeros(readings, clock, log)
         readings = without_negatives(readings, clock, log)
@@ -123,5 +116,9 @@ def read_meter(source: Source, hints: Hints = _NO_HINTS, *, signed: bool = False
     kvar = filled_kvar(halves, kw, keep, log)
     if not signed:
         flag_spikes(halves, keep, step_s, log)
-    whole = Load(TimeGrid(halves.clock.start_s, found.timezone), kw, kvar, step_s // 60, tuple(log.warnings), export_kw)
+    grid, export_kw = TimeGrid(halves.clock.start_s, found.timezone), None
+    if not signed and readings.export_kw.any():
+        export_kw = half_hours(replace(readings, kw=readings.export_kw), found.span_s, found.timezone).read_kw
+    finer = finer_readings(readings, grid, {"kw": kw, "kvar": kvar, "export_kw": export_kw})
+    whole = Load(grid, kw, kvar, step_s // 60, tuple(log.warnings), export_kw, finer)
     return Meter(found, halves, keep, gaps, whole)

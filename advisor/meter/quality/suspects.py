@@ -35,7 +35,7 @@ def flag_zeros(readings: Readings, clock: Clock, log: Log) -> None:
 
 
 def without_negatives(readings: Readings, clock: Clock, log: Log) -> Readings:
-    """No schedule buys energy, and only lagging kVAR is charged."""
+    """A negative reading is export, and only lagging kVAR is charged."""
     if (negative := readings.kw < 0).any():
         kwh = -float(np.sum(readings.kw[negative] * readings.step_s[negative])) / HOUR_S
         log.warn(
@@ -51,7 +51,8 @@ def without_negatives(readings: Readings, clock: Clock, log: Log) -> Readings:
                 "Nearly all kVAR is negative, which was read as leading and is not charged. If this meter writes "
                 "lagging kVAR as negative, change its sign.",
             )
-    return replace(readings, kw=np.maximum(readings.kw, 0), kvar=np.maximum(readings.kvar, 0))
+    export_kw = np.maximum(readings.export_kw, -readings.kw)
+    return replace(readings, kw=np.maximum(readings.kw, 0), kvar=np.maximum(readings.kvar, 0), export_kw=export_kw)
 
 
 def flag_spikes(halves: HalfHours, keep: Flags, step_s: int, log: Log) -> None:
