@@ -8,16 +8,16 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from advisor.batch import tasks
-from advisor.batch.findings import Failed
-from advisor.batch.flow import Flow, Work
-from advisor.batch.job import Job
-from advisor.batch.plan import Overrides, Plan, Run
-from advisor.batch.pool import Failure, InProcess, Task, WorkerPool
+from advisor.batch.inputs.plan import Overrides, Plan, Run
+from advisor.batch.inputs.study import read_study
+from advisor.batch.outputs.findings import Failed
+from advisor.batch.outputs.summary import OUTPUTS, DryRun, Summary
 from advisor.batch.progress import showing_runs
 from advisor.batch.store import RunStore
-from advisor.batch.study import read_study
-from advisor.batch.summary import OUTPUTS, DryRun, Summary
+from advisor.batch.work import tasks
+from advisor.batch.work.flow import Flow, Work
+from advisor.batch.work.job import Job
+from advisor.batch.work.pool import Failure, InProcess, Task, WorkerPool
 from advisor.common.errors import InputError
 from advisor.scenario.sources import Request
 
@@ -54,7 +54,7 @@ def run_study(path: Path, out: Path, open_pool: PoolOpener, overrides: Overrides
                         store.put(input_hash, result)
                     advance(input_hash in causes)
             files_parsed = flow.meters_parsed
-        from advisor.batch.results import write_results
+        from advisor.batch.outputs.results import write_results
 
         return write_results(plan, store, causes, backlog.reused, files_parsed)
 

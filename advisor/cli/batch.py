@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from advisor.batch.pool import ClusterError, WorkerPool
+from advisor.batch.work.pool import ClusterError, WorkerPool
 from advisor.cli import options
 from advisor.common.errors import InputError, Note
 from advisor.common.files import printable
@@ -39,13 +39,13 @@ def batch(
     if time_limit is not None and not 0 < time_limit < math.inf:
         raise InputError(f"--time-limit is {time_limit:g}. Give a number of seconds above zero.")
 
-    from advisor.batch.plan import Overrides
+    from advisor.batch.inputs.plan import Overrides
+    from advisor.batch.outputs.summary import DryRun, Summary
     from advisor.batch.run import check_study, run_study
-    from advisor.batch.summary import DryRun, Summary
     from advisor.report.terminal.console import Terminal, print_json, print_warnings
 
     def open_pool(runs: int) -> AbstractContextManager[WorkerPool]:
-        from advisor.batch.cluster import local_pool, remote_pool
+        from advisor.batch.work.cluster import local_pool, remote_pool
 
         return local_pool(workers, runs) if scheduler is None else remote_pool(scheduler)
 

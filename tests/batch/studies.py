@@ -5,9 +5,9 @@ from contextlib import nullcontext
 
 import numpy as np
 
-from advisor.batch.plan import Overrides
-from advisor.batch.pool import InProcess
+from advisor.batch.inputs.plan import Overrides
 from advisor.batch.run import run_study
+from advisor.batch.work.pool import InProcess
 from tests.support import make_load, write_load
 
 TEMPLATE = """

@@ -15,9 +15,9 @@ import psutil
 import pytest
 
 import advisor
-from advisor.batch import cluster
-from advisor.batch.flow import Flow, Work
-from advisor.batch.pool import ClusterError, Failure, Task
+from advisor.batch.work import cluster
+from advisor.batch.work.flow import Flow, Work
+from advisor.batch.work.pool import ClusterError, Failure, Task
 from advisor.common.errors import InputError
 from tests.batch.studies import LOADS, TEMPLATE, read_rows, run_here, write_study
 from tests.support import run

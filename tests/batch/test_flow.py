@@ -6,8 +6,8 @@ from collections import Counter
 from hypothesis import given
 from hypothesis import strategies as st
 
-from advisor.batch.flow import Flow, Work
-from advisor.batch.pool import Failure, Task
+from advisor.batch.work.flow import Flow, Work
+from advisor.batch.work.pool import Failure, Task
 
 
 class ShuffledPool:

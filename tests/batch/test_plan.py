@@ -5,8 +5,8 @@ from datetime import date
 import pytest
 import xlsxwriter
 
-from advisor.batch.plan import Overrides, Plan
-from advisor.batch.study import read_study
+from advisor.batch.inputs.plan import Overrides, Plan
+from advisor.batch.inputs.study import read_study
 from advisor.common.errors import InputError
 from tests.batch.studies import ACCOUNTS, LOADS, TEMPLATE, write_study
 

@@ -9,13 +9,14 @@ import pandas as pd
 import pytest
 
 import advisor
-from advisor.batch import plan, tasks
 from advisor.batch.columns import LINE_ITEMS, PROVENANCE, RESULTS
-from advisor.batch.plan import Overrides
-from advisor.batch.pool import InProcess
+from advisor.batch.inputs import plan
+from advisor.batch.inputs.plan import Overrides
 from advisor.batch.progress import Pace
 from advisor.batch.run import check_study
 from advisor.batch.store import RunStore
+from advisor.batch.work import tasks
+from advisor.batch.work.pool import InProcess
 from advisor.common.errors import InputError
 from tests.batch.studies import ACCOUNTS, LOADS, TEMPLATE, read_rows, run_here, write_meter, write_study
 from tests.support import ROOT
@@ -154,7 +155,7 @@ def test_a_study_never_groups_its_sites(tmp_path):
 
 
 def test_a_run_cut_short_says_so_and_is_redone_when_given_longer(tmp_path, monkeypatch):
-    from advisor.batch import record
+    from advisor.batch.work import record
 
     real = record._option_cells
 

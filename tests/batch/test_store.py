@@ -14,8 +14,8 @@ KEY = "ab" + "0" * 62
 RECORD = StoredRun(60.0, False, "Stay.", [{"schedule": "A", "saving": None}], {"amount": [1.5]}, [], [])
 HOLDER = """
 import sys, pathlib
-from advisor.batch.store import Store
-with Store(pathlib.Path(sys.argv[1])).locked():
+from advisor.batch.store import RunStore
+with RunStore(pathlib.Path(sys.argv[1])).locked():
     print("held", flush=True)
     sys.stdin.read()
 """

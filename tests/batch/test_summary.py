@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from advisor.batch.findings import Findings, RunOutcome, SiteOutcomes
+from advisor.batch.inputs.sweep import Sweep
+from advisor.batch.outputs.findings import Findings, RunOutcome, SiteOutcomes
+from advisor.batch.outputs.summary import Summary
 from advisor.batch.store import StoredRun
-from advisor.batch.summary import Summary
-from advisor.batch.sweep import Sweep
 from advisor.report.blocks import Chart
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from advisor.batch.pool import Failure, Task, WorkerPool
+from advisor.batch.work.pool import Failure, Task, WorkerPool
 
 # Runs wait here for their meters; looking ahead keeps every worker busy while one parses.
 _BACKLOG_PER_SLOT = 8

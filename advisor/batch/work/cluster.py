@@ -18,7 +18,7 @@ import distributed
 import psutil
 from dask.system import CPU_COUNT
 
-from advisor.batch.pool import ClusterError, Failure, Task
+from advisor.batch.work.pool import ClusterError, Failure, Task
 from advisor.common.errors import InputError
 from advisor.version import __version__
 
@@ -164,7 +164,7 @@ def _start(workers: int) -> Any:
             # Workers hold no results to spill, so a limit could only pause one for ever.
             memory_limit=0,
             silence_logs=logging.CRITICAL,
-            preload=["advisor.batch.tasks"],
+            preload=["advisor.batch.work.tasks"],
         )
     except (OSError, RuntimeError) as error:
         raise ClusterError(

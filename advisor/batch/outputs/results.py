@@ -5,11 +5,11 @@ from itertools import groupby
 from typing import Any
 
 from advisor.batch.columns import LINE_ITEMS, PROVENANCE, RESULTS, RUN
-from advisor.batch.findings import Findings, RunOutcome, SiteOutcomes
-from advisor.batch.plan import Plan, Run
+from advisor.batch.inputs.plan import Plan, Run
+from advisor.batch.outputs.findings import Findings, RunOutcome, SiteOutcomes
+from advisor.batch.outputs.summary import Summary
+from advisor.batch.outputs.tables import writing_table
 from advisor.batch.store import RunStore, StoredRun
-from advisor.batch.summary import Summary
-from advisor.batch.tables import writing_table
 from advisor.common.files import write_text
 from advisor.report.page.render import render_page
 from advisor.version import __version__

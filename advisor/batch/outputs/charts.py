@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from advisor.batch.findings import Opportunity, VariantTotals
-from advisor.batch.sweep import Sweep, describe, shown
+from advisor.batch.inputs.sweep import Sweep, describe, shown
+from advisor.batch.outputs.findings import Opportunity, VariantTotals
 from advisor.report.blocks import Chart
 from advisor.report.formats import count
 from advisor.report.page.figures import BLUE, COLOURS, PALE, axis, chart, dollar_axis, label

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from advisor.assets.kinds.battery import Battery
-from advisor.batch.job import Job, prices_hash
-from advisor.batch.pool import Failure
+from advisor.batch.work.job import Job, prices_hash
+from advisor.batch.work.pool import Failure
 from advisor.common.errors import CheckError, InputError
 from advisor.common.schema import validate
 from advisor.meter.load import Load
@@ -65,7 +65,7 @@ def solve(job: Job, parsed: Mapping[str, Parsed]) -> bytes | Failure:
     def run() -> bytes:
         from advisor.advice.recommend.advise import advise
         from advisor.analysis.settings import AdviceSettings
-        from advisor.batch.record import record_of
+        from advisor.batch.work.record import record_of
 
         scenario = scenario_of(job, parsed)
         advice = advise(scenario, AdviceSettings(replay=job.replay, time_limit_s=job.time_limit_s, explain=False))

@@ -9,7 +9,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, Literal
 
-from advisor.batch.keys import Key, find_key, known_keys, may_be_meant_as_key, with_files
+from advisor.batch.inputs.keys import Key, find_key, known_keys, may_be_meant_as_key, with_files
 from advisor.common.errors import InputError, Note
 from advisor.meter.tables.table import UserTable, heading_key, read_table
 from advisor.scenario.resolved import located

@@ -8,9 +8,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from advisor.assets.keys import FileName
-from advisor.batch.keys import Key, find_key, with_files
-from advisor.batch.sites import StudySite, rooted, sites_from_accounts, sites_from_patterns
-from advisor.batch.sweep import Sweep, read_sweep
+from advisor.batch.inputs.keys import Key, find_key, with_files
+from advisor.batch.inputs.sites import StudySite, rooted, sites_from_accounts, sites_from_patterns
+from advisor.batch.inputs.sweep import Sweep, read_sweep
 from advisor.common.errors import InputError, Note
 from advisor.common.schema import Model, Name, read_toml, validate
 from advisor.scenario.resolved import located

@@ -46,7 +46,7 @@ def _site_cells(site: SiteAdvice) -> dict[str, Any]:
     if site.load is not None:
         peak_kw = float(site.load.kw.max())
         cells["peak_kw"] = peak_kw
-        cells["kwh"] = round(float(site.load.kw.sum()) / 2, 3)
+        cells["kwh"] = round(site.load.kwh, 3)
         cells["load_factor"] = round(float(site.load.kw.mean()) / peak_kw, 4) if peak_kw else None
     return cells
 

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from advisor.batch.files import Files
-from advisor.batch.job import STAND_IN_PEAK_KW, Job, RelativeSize, digest, prices_hash
-from advisor.batch.keys import HOURS, PERCENT, with_files
-from advisor.batch.sites import StudySite, rooted
-from advisor.batch.study import Study
-from advisor.batch.sweep import describe, identity
+from advisor.batch.inputs.files import Files
+from advisor.batch.inputs.keys import HOURS, PERCENT, with_files
+from advisor.batch.inputs.sites import StudySite, rooted
+from advisor.batch.inputs.study import Study
+from advisor.batch.inputs.sweep import describe, identity
+from advisor.batch.work.job import STAND_IN_PEAK_KW, Job, RelativeSize, digest, prices_hash
 from advisor.common.errors import InputError, Note
 from advisor.common.grid import TimeGrid
 from advisor.common.schema import validate

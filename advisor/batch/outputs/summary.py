@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from advisor.advice.explain.assumptions import NOT_CONSIDERED
-from advisor.batch import charts
-from advisor.batch.findings import Failed, Findings, Opportunity
-from advisor.batch.sweep import Sweep, shown
+from advisor.batch.inputs.sweep import Sweep, shown
+from advisor.batch.outputs import charts
+from advisor.batch.outputs.findings import Failed, Findings, Opportunity
 from advisor.common.errors import Note
 from advisor.report.blocks import Block, Bullets, Column, Fold, Paragraph, Part, Section, Table, Tile, Tiles
 from advisor.report.formats import count, dollars, number, percent

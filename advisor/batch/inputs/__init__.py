@@ -1,0 +1,1 @@
+"""From a study file, its sites and its sweep to the runs that they make."""

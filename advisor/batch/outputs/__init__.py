@@ -1,0 +1,1 @@
+"""From the stored runs to the tables, the ranking and the page."""
