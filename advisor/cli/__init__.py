@@ -1,7 +1,10 @@
 """The `advisor` command. Each command's module imports its heavy libraries only when it runs."""
 
+import errno
+import os
 import sys
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, NoReturn
 
 import typer
 
@@ -10,6 +13,8 @@ from advisor.common.arguments import as_flags
 from advisor.common.errors import CheckError, InputError
 from advisor.common.files import printable
 from advisor.version import __version__
+
+_OUTPUT_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EPIPE)
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -33,8 +38,25 @@ def _advisor(
 
 def main() -> None:
     """Run the command line: exit status 2 for bad input, 1 for a plan that failed its check."""
+    sys.stdout = sys.stdout or Path(os.devnull).open("w")  # noqa: SIM115 (it was closed before the start)
     try:
-        app(prog_name="advisor")
+        try:
+            app(prog_name="advisor")
+        finally:
+            sys.stdout.flush()
     except (InputError, CheckError) as error:
-        print(f"error: {printable(as_flags(str(error)))}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        _fail(as_flags(str(error)), 2 if isinstance(error, InputError) else 1)
+    except OSError as error:
+        if error.errno not in _OUTPUT_FAULTS:
+            raise
+        # What is still in the buffer would fail again as Python exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if error.errno == errno.EPIPE:
+            sys.exit(1)
+        target = error.filename or "the output"
+        _fail(f"{target}: cannot be written ({error.strerror}). Free some space or send it elsewhere.", 2)
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    print(f"error: {printable(message)}", file=sys.stderr)
+    sys.exit(status)

@@ -35,6 +35,7 @@ def _valid_hours(text: str) -> str:
 HoursText = Annotated[str, AfterValidator(_valid_hours)]
 Name = Annotated[str, Field(min_length=1, max_length=200)]
 Month = Annotated[int, Field(ge=1, le=12)]
+KeyPath = tuple[str | int, ...]
 AnyModel = TypeVar("AnyModel", bound=Model)
 
 
@@ -91,22 +92,41 @@ def validate(model: type[AnyModel], data: Mapping[str, Any], source: object) -> 
         errors = failure.errors()
         unknown = [error for error in errors if error["type"] == "extra_forbidden"]
         error = unknown[0] if unknown else errors[0]
-        place = ", ".join(_place(data, error))
-        raise InputError(f"{source}: {place + ': ' if place else ''}{_cause(model, error)}") from None
+        where = place(data, _path(data, error))
+        raise InputError(f"{source}: {where + ': ' if where else ''}{_cause(model, error)}") from None
 
 
-def _place(data: Any, error: ErrorDetails) -> list[str]:
-    """The path to a fault in the user's own words: `site "library"`, `battery 2`, `power_kw`."""
+def faults(model: type[Model], data: Mapping[str, Any]) -> dict[KeyPath, str]:
+    """Every fault's cause and remedy by its place, for a form to show beside its fields."""
+    try:
+        model.model_validate(data)
+    except ValidationError as failure:
+        return {_path(data, error): _cause(model, error) for error in reversed(failure.errors())}
+    return {}
+
+
+def place(data: Any, path: KeyPath) -> str:
+    """A path in the user's own words: `site "library", battery 2, power_kw`."""
     words: list[str] = []
-    for key in error["loc"]:
-        if isinstance(key, int) and isinstance(data, list) and key < len(data) and words:
-            data = data[key]
+    for key in path:
+        data = data[key] if isinstance(key, int) else data.get(key)
+        if isinstance(key, int):
             name = data.get("name") if isinstance(data, Mapping) else None
             words[-1] += f' "{name[:60]}"' if isinstance(name, str) else f" {key + 1}"
-        elif isinstance(data, Mapping) and key in data:
-            data = data[key]
+        else:
             words.append(str(key)[:60])
-    return [*words, str(error["loc"][-1])] if error["type"] == "missing" else words
+    return ", ".join(words)
+
+
+def _path(data: Any, error: ErrorDetails) -> KeyPath:
+    """The keys that lead to a fault, without the tags that pydantic adds for a choice of types."""
+    path: list[str | int] = []
+    for key in error["loc"]:
+        listed = isinstance(key, int) and isinstance(data, list) and key < len(data)
+        if listed or (isinstance(data, Mapping) and key in data):
+            data = data[key]
+            path.append(key)
+    return (*path, error["loc"][-1]) if error["type"] == "missing" else tuple(path)
 
 
 def _cause(model: type[Model], error: ErrorDetails) -> str:
@@ -124,6 +144,8 @@ def _cause(model: type[Model], error: ErrorDetails) -> str:
         return f"must be a list of tables. Write its heading in double brackets: [[{heading}]]."
     if kind in ("too_short", "string_too_short") and not given:
         return "is empty. Fill it in, or leave the key out."
+    if kind == "literal_error" and isinstance(given, str) and given.strip() in error["ctx"]["expected"].split():
+        return f"is the text {given!r}. Write {given.strip()} as a number, without quotes."
     if kind in ("float_type", "int_type", "bool_type", "date_type") and isinstance(given, str):
         wanted = {"bool_type": "true or false", "date_type": "a date like 2020-03-01"}.get(kind, "a number")
         return f"is the text {given[:60]!r}. Write {wanted}, without quotes."
