@@ -1,4 +1,4 @@
-"""Advice as JSON and as tables. Every key is listed here, because a released key stays."""
+"""Advice as JSON and as tables. A released key stays."""
 
 from __future__ import annotations
 
@@ -12,20 +12,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from advisor.results.advice import Advice, Operation, Option, SiteAdvice
-
-_KEYS = {
-    "Advice": "rate_book riders sites warnings not_considered",
-    "SiteAdvice": "name period current_schedule provisional recommended recommended_unchanged summary saving options "
-    "timeline sensitivity kw_worth from_bills actions assumptions rulings questions",
-    "Option": "schedule eligible reasons unchanged optimized achievable first_year access_charge_per_month opening",
-    "Unchanged": "base total low high",
-    "Optimized": "base total operating_cost bound status equipment",
-    "Achievable": "base total operating_cost first_year",
-    "FirstYear": "base total",
-    "KwWorth": "month peak peak_kw one_less_saves one_more_costs",
-    "Sensitivity": "cases runner_up price_rise_percent",
-}
-"""The classes that also carry detail. Any other gives all of its fields."""
 
 _MONEY_COLUMNS = (
     "unchanged_base",
@@ -43,9 +29,9 @@ _MONEY_COLUMNS = (
 
 
 def plain(value: Any) -> Any:
-    """A result, or any part of one, in JSON's own types."""
+    """A result, or any part of one, in JSON's own types. A dataclass gives its `json_keys`, or else every field."""
     if is_dataclass(value):
-        keys = _KEYS.get(type(value).__name__, "").split() or [field.name for field in fields(value)]
+        keys = getattr(value, "json_keys", "").split() or [field.name for field in fields(value)]
         return {key: plain(getattr(value, key)) for key in keys}
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
@@ -68,14 +54,13 @@ def advice_frame(advice: Advice) -> pd.DataFrame:
 
 
 def _row(site: SiteAdvice, option: Option) -> dict[str, Any]:
-    unchanged, best, present = option.unchanged, option.optimized, site.option(site.current_schedule)
-    today = present.unchanged.cost if present else None
+    unchanged, best = option.unchanged, option.optimized
     money = (
         *(unchanged.base, unchanged.total, unchanged.low, unchanged.high),
         *((best.base, best.total, best.operating_cost, best.bound) if best else (None,) * 4),
         option.achievable.total if option.achievable else None,
         option.first_year.total if option.first_year else None,
-        today - best.cost if best and today is not None else None,
+        option.saving,
     )
     return {
         "site": site.name,

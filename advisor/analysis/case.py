@@ -1,0 +1,144 @@
+"""One site's equipment on one contract. Solving, checking and re-billing happen here and nowhere else."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from advisor.assets.equipment import Equipment, Levels
+from advisor.assets.plant import Dispatch, Plant
+from advisor.billing.bill import Bill, bill_load
+from advisor.billing.lines import to_cents
+from advisor.common.arrays import Floats
+from advisor.common.errors import CheckError, Note
+from advisor.meter.load import Load
+from advisor.optimize.problem import Problem, Settings, Solution
+from advisor.results.advice import Operation
+from advisor.scenario.resolved import Site
+from advisor.tariff.contract import Account, Contract
+from advisor.tariff.cycles import Cycles
+from advisor.tariff.prices import exact
+
+_DEFAULTS = Settings()
+_SLACK_DOLLARS = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A dispatch that has passed its assets' checks, and its exact bill."""
+
+    dispatch: Dispatch
+    operation: Operation
+    bill: Bill
+    operating_cost: Decimal
+    solution: Solution | None = None
+    """The solver's proof. None for a dispatch that the solver did not make."""
+
+    @property
+    def cost(self) -> Decimal:
+        return self.bill.total + self.operating_cost
+
+
+@dataclass(frozen=True)
+class Backtest:
+    outcome: Outcome | None
+    """None if the controller broke a limit; a note then says which."""
+    notes: tuple[Note, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    site: Site
+    readings: Load
+    """What the meter showed, at the contract's step."""
+    cycles: Cycles
+    contract: Contract
+    equipment: Equipment
+    held_under_kw: Floats | None = None
+    """A limit on the meter beside the service's, such as one that keeps the site eligible."""
+    history: Account | None = None
+    """With the peaks that really came before the load, for the controller."""
+
+    @classmethod
+    def of(cls, site: Site, load: Load, cycles: Cycles, contract: Contract, history: Account | None = None) -> Self:
+        """Fit the site's assets to a load. Raises InputError for an impossible request."""
+        return cls(site, load, cycles, contract, site.equip(load), history=history)
+
+    def with_load(self, load: Load) -> Self:
+        """Other readings for the same intervals."""
+        return self._refitted(self.site, load)
+
+    def with_site(self, site: Site) -> Self:
+        """Other assets on the same load."""
+        return self._refitted(site, self.readings)
+
+    def without(self, *names: str) -> Self:
+        return self.with_site(replace(self.site, assets=tuple(a for a in self.site.assets if a.name not in names)))
+
+    def held_under(self, limit_kw: Floats | None) -> Self:
+        return replace(self, held_under_kw=limit_kw)
+
+    def _refitted(self, site: Site, load: Load) -> Self:
+        return self.of(site, load, self.cycles, self.contract, self.history).held_under(self.held_under_kw)
+
+    @cached_property
+    def plant(self) -> Plant:
+        plant, held_kw = self.equipment.plant, self.held_under_kw
+        if held_kw is None:
+            return plant
+        service_kw = plant.import_limit_kw
+        return replace(plant, import_limit_kw=held_kw if service_kw is None else np.minimum(service_kw, held_kw))
+
+    @property
+    def load(self) -> Load:
+        """The unchanged load: the readings, and any new load that comes whether or not it is steered."""
+        return self.equipment.plant.unchanged
+
+    def bill(self, load: Load | None = None) -> Bill:
+        """Of any load on the same intervals. Default: the unchanged one."""
+        return bill_load(self.load if load is None else load, self.contract, self.cycles)
+
+    def optimize(self, settings: Settings = _DEFAULTS, starts: Iterable[Dispatch] = ()) -> Outcome:
+        """The cheapest dispatch with perfect foresight, and no worse than `starts`. Raises ImportLimitError."""
+        from advisor.optimize.solve import solve
+
+        solution = solve(Problem(self.plant, self.contract, self.cycles), self._rebill, settings, starts)
+        self.equipment.check(solution.dispatch)
+        outcome = replace(self._billed(solution.dispatch), solution=solution)
+        self._check_cost(outcome, solution)
+        return outcome
+
+    def simulate(self, bought: Dispatch | None = None) -> Backtest:
+        """Run the controller through the load. Of `bought`, only the sizes are read."""
+        from advisor.analysis.backtest import replay_checked
+
+        plant = self.plant
+        run = replay_checked(plant, self.contract, self.cycles, bought or plant.idle, self.equipment.check_replay)
+        return Backtest(run.dispatch and self._billed(run.dispatch, start_kwh={}), run.notes)
+
+    def _billed(self, dispatch: Dispatch, start_kwh: Levels = None) -> Outcome:
+        equipment, metered = self.equipment, self.plant.metered(dispatch)
+        changes_kw, stored_kwh = equipment.changes_kw(dispatch), equipment.stored_kwh(dispatch, start_kwh)
+        operating_cost = to_cents(exact(self.plant.operating_cost(dispatch)))
+        return Outcome(
+            dispatch, Operation(metered, self.load.kw, changes_kw, stored_kwh), self.bill(metered), operating_cost
+        )
+
+    def _rebill(self, load: Load) -> float:
+        """The cost that the optimiser minimises: unrounded, and with no kVAR allowance for a higher peak."""
+        return float(bill_load(load, self.contract, self.cycles, self.plant.allowance_load).unrounded_total)
+
+    def _check_cost(self, outcome: Outcome, solution: Solution) -> None:
+        """The solver re-bills as it goes, but what is reported is checked once more, on the very load reported."""
+        load = outcome.operation.load
+        billed = float(outcome.bill.unrounded_total) if load.kvar is None else self._rebill(load)
+        cost = billed + self.plant.operating_cost(outcome.dispatch)
+        slack = max(_SLACK_DOLLARS, 1e-6 * abs(cost))
+        if abs(cost - solution.cost) > slack or solution.bound > cost + slack:
+            raise CheckError(
+                f'site "{self.site.name}", {self.contract.tariff.name}: the dispatch bills at ${cost:,.2f}, but the '
+                f"solver gave ${solution.cost:,.2f} with a lower bound of ${solution.bound:,.2f}"
+            )
