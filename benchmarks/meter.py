@@ -13,7 +13,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from advisor.common.arrays import Floats
-from advisor.common.clock import DAY_S, EASTERN, HALF_HOUR_S
+from advisor.common.clock import DAY_S, EASTERN
 from advisor.meter.read import read_load
 
 Rows = Iterator[tuple[datetime, float]]
@@ -25,7 +25,7 @@ def _rows(kw: Floats, days: int, step_s: int) -> Rows:
     """A real year's half hours, repeated and cut into the step."""
     zone, values = ZoneInfo(EASTERN), kw.tolist()
     for second in range(0, days * DAY_S, step_s):
-        yield datetime.fromtimestamp(_FIRST_S + second, zone), values[second // HALF_HOUR_S % len(values)]
+        yield datetime.fromtimestamp(_FIRST_S + second, zone), values[second // 1800 % len(values)]
 
 
 def _clean_csv(path: Path, rows: Rows) -> None:

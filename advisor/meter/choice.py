@@ -8,7 +8,7 @@ import numpy as np
 from advisor.common.errors import InputError
 from advisor.meter.channels import Channel
 from advisor.meter.hints import UNITS, Hints
-from advisor.meter.log import Log, NoReadingsError, hint, listed, quoted
+from advisor.meter.log import Log, NoReadingsError, hint, quoted, shortlist
 from advisor.meter.tables.headings import heading_key, names_generation, only_states, unit_label, unit_scale
 from advisor.meter.time.zones import HOUR_S
 
@@ -55,7 +55,7 @@ def choose(channels: Sequence[Channel], hints: Hints, signed: bool, log: Log) ->
 
 
 def _labels(channels: Sequence[Channel]) -> str:
-    return listed(list(dict.fromkeys(quoted(channel.label) for channel in channels)), 12)
+    return shortlist(list(dict.fromkeys(quoted(channel.label) for channel in channels)), 12)
 
 
 def _named(channels: Sequence[Channel], column: str) -> list[Channel]:

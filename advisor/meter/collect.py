@@ -55,20 +55,7 @@ def collect(source: Source, hints: Hints, signed: bool, before: date | None) -> 
     timings = [part.timing for part in parts]
     zone = site_zone(timings, hints, log)
     edges = decide_edges(parts, hints, zone, log)
-    # Parts on one clock are placed together, since only one monthly file shows how the meter takes a clock change.
-    by_clock: dict[ZoneName | None, list[Readings]] = {}
-    for number, (part, edge) in enumerate(zip(parts, edges, strict=True)):
-        step_s = steps(part, edge)
-        kw, kvar, export_kw = powers(part, step_s, log)
-        clock = meter_clock(part.timing, hints, zone, log)
-        as_stamped = Readings(part.timing.stamp_s, step_s, kw, kvar, export_kw, (number << 32) + np.arange(len(kw)))
-        by_clock.setdefault(clock, []).append(with_starts(part.timing, edge, as_stamped, clock, log))
-    placed = Readings.joined(
-        [
-            Readings.joined(found) if clock is None else place(Readings.joined(found), clock, bool(hints.timezone), log)
-            for clock, found in by_clock.items()
-        ]
-    )
+    placed = on_timeline(parts, edges, hints, zone, log)
     if before is not None:
         placed = placed.take(placed.start_s < midnight_s(before, zone))
         if np.isnan(placed.kw).all():
@@ -79,6 +66,25 @@ def collect(source: Source, hints: Hints, signed: bool, before: date | None) -> 
     columns, units = (", ".join(dict.fromkeys(texts)) for texts in ([p.label for p in parts], [p.unit for p in parts]))
     span_s = _span(placed, readings, zone, log)
     return Collected(timings[0].name, readings, span_s, zone, columns, units, ", ".join(dict.fromkeys(edges)), log)
+
+
+def on_timeline(parts: list[Stamped], edges: list[str], hints: Hints, zone: str, log: Log) -> Readings:
+    """The parts' intervals by their starts in UTC, in the files' order."""
+    # Parts on one clock are placed together, since only one monthly file shows how the meter takes a clock change.
+    by_clock: dict[ZoneName | None, list[Readings]] = {}
+    for number, (part, edge) in enumerate(zip(parts, edges, strict=True)):
+        step_s = steps(part, edge)
+        kw, kvar, export_kw = powers(part, step_s, log)
+        clock = meter_clock(part.timing, hints, zone, log)
+        as_stamped = Readings(part.timing.stamp_s, step_s, kw, kvar, export_kw, (number << 32) + np.arange(len(kw)))
+        by_clock.setdefault(clock, []).append(with_starts(part.timing, edge, as_stamped, clock, log))
+    hinted, is_load = bool(hints.timezone), parts[0].is_load
+    return Readings.joined(
+        [
+            Readings.joined(found) if clock is None else place(Readings.joined(found), clock, hinted, is_load, log)
+            for clock, found in by_clock.items()
+        ]
+    )
 
 
 def _span(placed: Readings, readings: Readings, zone: str, log: Log) -> tuple[int, int]:

@@ -1,10 +1,11 @@
 """What was read from a meter file, what was assumed, and what was repaired."""
 
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
 from advisor.common.errors import Note
+from advisor.meter.load import Load
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,7 +27,7 @@ class MonthCoverage:
 
 @dataclass(frozen=True)
 class Gap:
-    """A stretch without readings."""
+    """A span without readings."""
 
     start: datetime
     end: datetime
@@ -57,10 +58,15 @@ class Inspection:
     assumptions: tuple[str, ...]
     """How the file was read, where that needs no warning."""
     warnings: tuple[Note, ...]
+    load: Load | None = field(default=None, repr=False, compare=False)
+    """The repaired half hours that are billed; None if every month was left out. It is not in the JSON."""
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `advisor inspect --json` prints."""
-        plain = {name: list(value) if isinstance(value, tuple) else value for name, value in asdict(self).items()}
+        facts = asdict(replace(self, load=None))
+        plain = {
+            name: list(fact) if isinstance(fact, tuple) else fact for name, fact in facts.items() if name != "load"
+        }
         times = {"first_start": self.first_start.isoformat(), "last_end": self.last_end.isoformat()}
         gaps = [{"start": g.start.isoformat(), "end": g.end.isoformat(), "repair": g.repair} for g in self.gaps]
         return {"format": 1, **plain, **times, "gaps": gaps}

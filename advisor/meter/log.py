@@ -1,5 +1,6 @@
 """The record of one reading of a meter's data, and the wording that its messages share."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -37,13 +38,18 @@ def hint(name: str, value: str) -> str:
     return f"--{name} {value} (or the site's `{name}` key)"
 
 
+def without_hints(message: str) -> str:
+    """A message less the sentences that offer a hint, for a file that takes none."""
+    return " ".join(sentence for sentence in re.split(r"(?<=\.) (?=[A-Z])", message) if "site's `" not in sentence)
+
+
 def quoted(cell: object) -> str:
     """A user's text, short enough for a message."""
     text = str(cell)
     return repr(text if len(text) <= 80 else f"{text[:77]}...")
 
 
-def listed(items: Sequence[str], most: int = _MOST_LISTED) -> str:
+def shortlist(items: Sequence[str], most: int = _MOST_LISTED) -> str:
     return ", ".join(items[:most]) + (f" and {len(items) - most:,} more" if len(items) > most else "")
 
 
@@ -56,6 +62,6 @@ def wall_text(wall_s: int) -> str:
     return str(np.datetime64(int(wall_s), "s"))[:16].replace("T", " ")
 
 
-def dates_text(wall_s: Ints) -> str:
+def dates_text(wall_s: Ints, most: int = _MOST_LISTED) -> str:
     """The ISO dates on which some wall-clock times fall."""
-    return listed(np.unique(wall_s // DAY_S).astype("datetime64[D]").astype(str).tolist())
+    return shortlist(np.unique(wall_s // DAY_S).astype("datetime64[D]").astype(str).tolist(), most)

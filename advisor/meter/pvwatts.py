@@ -6,13 +6,14 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from advisor.common.clock import EASTERN, HALF_HOUR_S
+from advisor.common.clock import EASTERN
 from advisor.common.errors import InputError, Note
-from advisor.common.grid import TimeGrid
+from advisor.common.grid import DEFAULT_STEP_MINUTES, TimeGrid
 from advisor.meter.files.cells import CellTable
 from advisor.meter.files.sources import read_documents
 from advisor.meter.load import Load
 from advisor.meter.tables.numbers import parse_numbers
+from advisor.meter.time.zones import HOUR_S
 
 _HEADINGS = ("month", "day", "hour", "ac system output (w)")
 _HEADER_ROWS = 60
@@ -43,7 +44,8 @@ def _output(grid: CellTable, header: int, places: list[int], timezone: str) -> L
         raise InputError(f"{place}: is out of order or has no output. Use the file as PVWatts wrote it.")
     today = datetime(2020, 1, 1, tzinfo=ZoneInfo(timezone))
     standard = (today.utcoffset() or timedelta()) - (today.dst() or timedelta())
-    first_s = int((_NEW_YEAR - standard).replace(tzinfo=UTC).timestamp()) // HALF_HOUR_S * HALF_HOUR_S
+    step_s = DEFAULT_STEP_MINUTES * 60
+    first_s = int((_NEW_YEAR - standard).replace(tzinfo=UTC).timestamp()) // step_s * step_s
     note = Note("typical_year", f"It is a PVWatts typical year, by the hour, read in the standard time of {timezone}.")
-    start_s = first_s + HALF_HOUR_S * np.arange(2 * _HOURS)
-    return Load(TimeGrid(start_s, timezone), np.repeat(table[:, 3] / 1000, 2), None, 60, (note,))
+    intervals = TimeGrid.between(first_s, first_s + _HOURS * HOUR_S, timezone, DEFAULT_STEP_MINUTES)
+    return Load(intervals, np.repeat(table[:, 3] / 1000, HOUR_S // step_s), None, 60, (note,))

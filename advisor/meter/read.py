@@ -7,15 +7,16 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from advisor.common.arrays import Flags
-from advisor.common.clock import HALF_HOUR_S, Clock, midnight_s, month_name, month_start
+from advisor.common.clock import Clock, midnight_s, month_name, month_start
 from advisor.common.errors import InputError
-from advisor.common.grid import TimeGrid
+from advisor.common.grid import DEFAULT_STEP_MINUTES, TimeGrid
 from advisor.meter.collect import Collected, Source, collect
 from advisor.meter.hints import Hints
 from advisor.meter.inspection import Gap, Inspection, MonthCoverage
 from advisor.meter.load import KW_DECIMALS, Load
 from advisor.meter.quality.finer import finer_readings
-from advisor.meter.quality.repair import Gaps, HalfHours, filled_kvar, filled_kw, find_gaps, half_hours, kept_half_hours
+from advisor.meter.quality.plausible import climbing
+from advisor.meter.quality.repair import Averages, Gaps, averaged, filled_kvar, filled_kw, find_gaps, kept_intervals
 from advisor.meter.quality.suspects import flag_spikes, flag_zeros, without_negatives
 from advisor.meter.time.intervals import note_steps
 
@@ -43,7 +44,7 @@ class Meter:
     """A meter's data, read once for both its load and its inspection."""
 
     _found: Collected
-    _halves: HalfHours
+    _means: Averages
     _keep: Flags
     _gaps: Gaps
     _whole: Load
@@ -56,7 +57,7 @@ class Meter:
         return self._whole if self._keep.all() else self._whole.part(self._keep)
 
     def inspection(self) -> Inspection:
-        found, halves, readings = self._found, self._halves, self._found.readings
+        found, means, readings = self._found, self._means, self._found.readings
         zone = ZoneInfo(found.timezone)
         repairs = np.where(
             self._gaps.left_out, "month left out", np.where(self._gaps.long, "like days", "interpolated")
@@ -66,33 +67,35 @@ class Meter:
             step_minutes=self._whole.source_step_minutes,
             first_start=datetime.fromtimestamp(int(readings.start_s[0]), zone),
             last_end=datetime.fromtimestamp(int(readings.start_s[-1] + readings.step_s[-1]), zone),
-            total_kwh=_rounded(halves.read_kw.sum() / 2),
-            peak_kw=_rounded(halves.read_kw.max()),
-            peak_kvar=None if self._whole.kvar is None else _rounded(np.nanmax(halves.kvar)),
+            total_kwh=_rounded(means.grid.kwh(means.read_kw)),
+            peak_kw=_rounded(means.read_kw.max()),
+            peak_kvar=None if self._whole.kvar is None else _rounded(np.nanmax(means.kvar)),
             readings=len(readings.kw),
             column=found.column,
             unit=found.unit,
             stamps=found.stamps,
             timezone=found.timezone,
-            months=tuple(self._month(number, month) for number, month in halves.months()),
+            months=tuple(self._month(number, month) for number, month in means.months()),
             gaps=tuple(
                 Gap(datetime.fromtimestamp(a, zone), datetime.fromtimestamp(b, zone), how) for a, b, how in spans
             ),
             assumptions=tuple(found.log.assumptions),
             warnings=self._whole.notes,
+            load=self.load() if self._keep.any() else None,
         )
 
     def _month(self, number: int, month: slice) -> MonthCoverage:
-        share, kw, kept = self._halves.share[month], self._halves.read_kw[month], bool(self._keep[month].all())
+        grid = self._means.grid
+        share, kw, kept = self._means.share[month], self._means.read_kw[month], bool(self._keep[month].all())
         first_s, end_s = (midnight_s(month_start(n), self._found.timezone) for n in (number, number + 1))
-        whole = (end_s - first_s) // HALF_HOUR_S
+        whole = (end_s - first_s) // grid.step_s
         status = "partial" if len(share) < whole else "repaired" if (share < 1).any() else "whole"
         return MonthCoverage(
             month=month_name(number),
             coverage=_rounded(share.sum() / whole),
-            kwh=_rounded(kw.sum() / 2),
+            kwh=_rounded(grid.kwh(kw)),
             peak_kw=_rounded(kw.max()) if share.any() else None,
-            filled_hours=_rounded((1 - share).sum() / 2) if kept else 0.0,
+            filled_hours=_rounded((1 - share).sum() * grid.hours) if kept else 0.0,
             status=status if kept else "left out",
         )
 
@@ -109,16 +112,21 @@ def read_meter(source: Source, hints: Hints = _NO_HINTS, *, signed: bool = False
     if not signed:
         flag_zeros(readings, clock, log)
         readings = without_negatives(readings, clock, log)
-    halves = half_hours(readings, found.span_s, found.timezone)
-    keep = kept_half_hours(halves, log)
-    gaps = find_gaps(readings, halves, keep, log)
-    kw = filled_kw(halves)
-    kvar = filled_kvar(halves, kw, keep, log)
+    first_s, end_s = found.span_s
+    grid = TimeGrid.between(
+        first_s - first_s % (DEFAULT_STEP_MINUTES * 60), end_s, found.timezone, DEFAULT_STEP_MINUTES
+    )
+    means = averaged(readings, grid)
+    keep = kept_intervals(means, log)
+    gaps = find_gaps(readings, means, keep, log)
+    kw = filled_kw(means)
+    kvar = filled_kvar(means, kw, keep, log)
     if not signed:
-        flag_spikes(halves, keep, step_s, log)
-    grid, export_kw = TimeGrid(halves.clock.start_s, found.timezone), None
+        flag_spikes(means, keep, step_s, log)
+        log.warnings[:0] = climbing(grid, kw)
+    export_kw = None
     if not signed and readings.export_kw.any():
-        export_kw = half_hours(replace(readings, kw=readings.export_kw), found.span_s, found.timezone).read_kw
+        export_kw = averaged(replace(readings, kw=readings.export_kw), grid).read_kw
     finer = finer_readings(readings, grid, {"kw": kw, "kvar": kvar, "export_kw": export_kw})
     whole = Load(grid, kw, kvar, step_s // 60, tuple(log.warnings), export_kw, finer)
-    return Meter(found, halves, keep, gaps, whole)
+    return Meter(found, means, keep, gaps, whole)

@@ -1,12 +1,13 @@
-"""Readings as half hours, with every gap filled or its month left out. A gap is never zero."""
+"""Readings on a load's grid, with every gap filled or its month left out. A gap is never zero."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from advisor.common.arrays import Flags, Floats, Ints
-from advisor.common.clock import DAY_S, HALF_HOUR_S, Clock, month_name
-from advisor.meter.log import Log, counted, dates_text, listed, wall_text
+from advisor.common.clock import DAY_S, Clock, month_name
+from advisor.common.grid import TimeGrid
+from advisor.meter.log import Log, counted, dates_text, shortlist, wall_text
 from advisor.meter.time.timeline import Readings
 from advisor.meter.time.zones import HOUR_S
 
@@ -18,10 +19,10 @@ _LIKE_DAYS = ((-21, -14, -7, 7, 14, 21), (-3, -2, -1, 1, 2, 3), (-6, -5, -4, -3,
 
 
 @dataclass(frozen=True, eq=False)
-class HalfHours:
-    """Every half hour from the first reading to the last."""
+class Averages:
+    """Every interval from the first reading to the last."""
 
-    clock: Clock
+    grid: TimeGrid
     share: Floats
     """How much of each the readings cover, from 0 to 1."""
     read_kw: Floats
@@ -30,26 +31,23 @@ class HalfHours:
     """The average of what was metered, else NaN."""
 
     def months(self) -> list[tuple[int, slice]]:
-        numbers, firsts, counts = np.unique(self.clock.month, return_index=True, return_counts=True)
+        numbers, firsts, counts = np.unique(self.grid.clock.month, return_index=True, return_counts=True)
         return [(int(n), slice(first, first + count)) for n, first, count in zip(numbers, firsts, counts, strict=True)]
 
 
-def half_hours(readings: Readings, span_s: tuple[int, int], zone: str) -> HalfHours:
-    first = span_s[0] // HALF_HOUR_S
-    start_s = np.arange(first * HALF_HOUR_S, span_s[1], HALF_HOUR_S)
-    places = readings.start_s // HALF_HOUR_S - first
-    seconds, hourly = np.minimum(readings.step_s, HALF_HOUR_S), readings.step_s == HOUR_S
+def averaged(readings: Readings, grid: TimeGrid) -> Averages:
+    """The readings on a grid of half hours, which each of them lies inside or, as an hour, fills two of."""
+    places = (readings.start_s - grid.start_s[0]) // grid.step_s
+    seconds, hourly = np.minimum(readings.step_s, grid.step_s), readings.step_s > grid.step_s
 
     def mean(values: Floats) -> Floats:
         weights = values * seconds
-        sums = np.bincount(places, weights, len(start_s)) + np.bincount(
-            places[hourly] + 1, weights[hourly], len(start_s)
-        )
-        return np.asarray(sums / HALF_HOUR_S)
+        sums = np.bincount(places, weights, len(grid)) + np.bincount(places[hourly] + 1, weights[hourly], len(grid))
+        return np.asarray(sums / grid.step_s)
 
     metered = mean(1.0 - np.isnan(readings.kvar))
     kvar = mean(np.nan_to_num(readings.kvar)) / np.where(metered > 0, metered, np.nan)
-    return HalfHours(Clock(start_s, zone), mean(np.ones(len(places))), mean(readings.kw), kvar)
+    return Averages(grid, mean(np.ones(len(places))), mean(readings.kw), kvar)
 
 
 def runs(flags: Flags) -> tuple[Ints, Ints]:
@@ -58,43 +56,43 @@ def runs(flags: Flags) -> tuple[Ints, Ints]:
     return edges[::2], edges[1::2]
 
 
-def kept_half_hours(halves: HalfHours, log: Log) -> Flags:
+def kept_intervals(means: Averages, log: Log) -> Flags:
     """All but the months with too much missing. At the data's edges only the part that it spans counts."""
-    keep, dropped = np.ones(len(halves.share), dtype=bool), []
-    for number, month in halves.months():
-        span = len(halves.share[month])
-        missing = span - halves.share[month].sum()
+    keep, dropped = np.ones(len(means.share), dtype=bool), []
+    for number, month in means.months():
+        span = len(means.share[month])
+        missing = span - means.share[month].sum()
         # A file of a few days may lack a day or two.
-        if missing > max(MOST_MISSING * span, min(2 * DAY_S / HALF_HOUR_S, span / 2), 1):
+        if missing > max(MOST_MISSING * span, min(2 * means.grid.steps_per_day, span / 2), 1):
             keep[month] = False
-            days = halves.clock.wall_s[month][halves.share[month] < 1]
+            days = means.grid.clock.wall_s[month][means.share[month] < 1]
             between = f"between {wall_text(days[0])[:10]} and {wall_text(days[-1])[:10]}"
             dropped.append(f"{month_name(number)} ({missing / span:.0%} missing {between})")
     if dropped:
         log.warn(
             "month_left_out",
-            f"Left out, since gaps of more than {MOST_MISSING:.0%} of a month are not estimated: {listed(dropped)}. "
+            f"Left out, since gaps of more than {MOST_MISSING:.0%} of a month are not estimated: {shortlist(dropped)}. "
             "Ask the utility for the missing readings.",
         )
     return keep
 
 
-def filled_kw(halves: HalfHours) -> Floats:
+def filled_kw(means: Averages) -> Floats:
     """The load with its gaps filled. No fill sets a month's peak."""
-    if (halves.share == 1).all():
-        return halves.read_kw
-    known = halves.share > 0
-    seen = np.where(known, halves.read_kw / np.where(known, halves.share, 1), np.nan)
+    if (means.share == 1).all():
+        return means.read_kw
+    known = means.share > 0
+    seen = np.where(known, means.read_kw / np.where(known, means.share, 1), np.nan)
     places = np.arange(len(seen))
     estimate = np.interp(places, places[known], seen[known])
     firsts, ends = runs(~known)
-    long = places[~known][np.repeat((ends - firsts) * HALF_HOUR_S > SHORT_GAP_S, ends - firsts)]
-    like = _from_like_days(halves.clock, seen, long)
+    long = places[~known][np.repeat((ends - firsts) * means.grid.step_s > SHORT_GAP_S, ends - firsts)]
+    like = _from_like_days(means.grid.clock, seen, long)
     estimate[long] = np.where(np.isnan(like), estimate[long], like)
-    kw = halves.read_kw + (1 - halves.share) * estimate
-    for _, month in halves.months():
-        if (halves.share[month] == 1).any():
-            kw[month] = np.minimum(kw[month], halves.read_kw[month].max())
+    kw = means.read_kw + (1 - means.share) * estimate
+    for _, month in means.months():
+        if (means.share[month] == 1).any():
+            kw[month] = np.minimum(kw[month], means.read_kw[month].max())
     return kw
 
 
@@ -114,13 +112,13 @@ def _from_like_days(clock: Clock, seen: Floats, places: Ints) -> Floats:
     return estimate
 
 
-def filled_kvar(halves: HalfHours, kw: Floats, keep: Flags, log: Log) -> Floats | None:
+def filled_kvar(means: Averages, kw: Floats, keep: Flags, log: Log) -> Floats | None:
     """kVAR where it is missing follows kW at the month's own ratio, and sets no peak."""
-    missing = np.isnan(halves.kvar)
+    missing = np.isnan(means.kvar)
     if missing.all():
         return None
-    kvar, bare = np.nan_to_num(halves.kvar), []
-    for number, month in halves.months():
+    kvar, bare = np.nan_to_num(means.kvar), []
+    for number, month in means.months():
         metered = ~missing[month]
         if not metered.any() and keep[month].any():
             bare.append(month_name(number))
@@ -129,16 +127,16 @@ def filled_kvar(halves: HalfHours, kw: Floats, keep: Flags, log: Log) -> Floats 
             estimate = np.minimum(np.abs(kw[month]) * kvar[month].sum() / level, kvar[month].max())
             kvar[month] = np.where(metered, kvar[month], estimate)
     if bare:
-        log.warn("kvar_missing", f"There is no kVAR in {listed(bare)}, so no reactive demand is charged there.")
-    if (alone := missing & keep & (halves.share > 0)).any():
-        days = dates_text(halves.clock.wall_s[alone])
+        log.warn("kvar_missing", f"There is no kVAR in {shortlist(bare)}, so no reactive demand is charged there.")
+    if (alone := missing & keep & (means.share > 0)).any():
+        days = dates_text(means.grid.clock.wall_s[alone])
         log.warn("kvar_filled", f"Missing kVAR was estimated from kW, at its month's ratio, on {days}.")
     return kvar
 
 
 @dataclass(frozen=True, eq=False)
 class Gaps:
-    """The stretches without readings, in seconds since 1970 UTC."""
+    """The spans without readings, in seconds since 1970 UTC."""
 
     start_s: Ints
     end_s: Ints
@@ -146,18 +144,18 @@ class Gaps:
     left_out: Flags
 
 
-def find_gaps(readings: Readings, halves: HalfHours, keep: Flags, log: Log) -> Gaps:
+def find_gaps(readings: Readings, means: Averages, keep: Flags, log: Log) -> Gaps:
     """The gaps, cut where a month that is left out begins or ends. Those that are filled are named."""
-    grid_s, zone = halves.clock.start_s, halves.clock.timezone
+    grid_s, zone, step_s = means.grid.start_s, means.grid.timezone, means.grid.step_s
     start_s = np.append(grid_s[0], readings.start_s + readings.step_s)
-    end_s = np.append(readings.start_s, grid_s[-1] + HALF_HOUR_S)
+    end_s = np.append(readings.start_s, grid_s[-1] + step_s)
     start_s, end_s = start_s[end_s > start_s], end_s[end_s > start_s]
-    long = (end_s // HALF_HOUR_S + start_s // -HALF_HOUR_S) * HALF_HOUR_S > SHORT_GAP_S
+    long = (end_s // step_s + start_s // -step_s) * step_s > SHORT_GAP_S
     for cut_s in grid_s[1:][np.diff(keep)]:
         for index in np.flatnonzero((start_s < cut_s) & (cut_s < end_s)):
             start_s, end_s = np.insert(start_s, index + 1, cut_s), np.insert(end_s, index, cut_s)
             long = np.insert(long, index, long[index])
-    gaps = Gaps(start_s, end_s, long, ~keep[(start_s - grid_s[0]) // HALF_HOUR_S])
+    gaps = Gaps(start_s, end_s, long, ~keep[(start_s - grid_s[0]) // step_s])
     first, last = Clock(start_s, zone).wall_s, Clock(end_s, zone).wall_s
     hours = (end_s - start_s) / HOUR_S
     if (short := ~long & ~gaps.left_out).any():
@@ -171,6 +169,6 @@ def find_gaps(readings: Readings, halves: HalfHours, keep: Flags, log: Log) -> G
         log.warn(
             "gap_estimated",
             f"Estimated {counted(long.sum(), 'gap')} ({counted(hours[long].sum(), 'hour')} missing) from like days: "
-            f"{listed(spans)}. A peak inside a gap cannot be known.",
+            f"{shortlist(spans)}. A peak inside a gap cannot be known.",
         )
     return gaps

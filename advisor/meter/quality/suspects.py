@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from advisor.common.arrays import Flags
-from advisor.common.clock import HALF_HOUR_S, Clock
-from advisor.meter.log import Log, counted, dates_text, listed, wall_text
-from advisor.meter.quality.repair import HalfHours, runs
+from advisor.common.clock import Clock
+from advisor.meter.log import Log, counted, dates_text, shortlist, wall_text
+from advisor.meter.quality.repair import Averages, runs
 from advisor.meter.time.timeline import Readings
 from advisor.meter.time.zones import HOUR_S
 
@@ -29,8 +29,9 @@ def flag_zeros(readings: Readings, clock: Clock, log: Log) -> None:
         ]
         log.warn(
             "zero_run",
-            f"The meter reads zero for {counted(length_s[long].sum() / HOUR_S, 'hour')} in runs from {listed(spans)}. "
-            "The zeros were kept; if they stand for missing data, empty those cells to have them estimated.",
+            f"The meter reads zero for {counted(length_s[long].sum() / HOUR_S, 'hour')} in runs from "
+            f"{shortlist(spans)}. The zeros were kept; if they stand for missing data, empty those cells to have them "
+            "estimated.",
         )
 
 
@@ -55,22 +56,22 @@ def without_negatives(readings: Readings, clock: Clock, log: Log) -> Readings:
     return replace(readings, kw=np.maximum(readings.kw, 0), kvar=np.maximum(readings.kvar, 0), export_kw=export_kw)
 
 
-def flag_spikes(halves: HalfHours, keep: Flags, step_s: int, log: Log) -> None:
+def flag_spikes(means: Averages, keep: Flags, step_s: int, log: Log) -> None:
     """A month's peak that stands far above both its neighbours, and well above the rest of the month."""
-    width = max(1, step_s // HALF_HOUR_S)
+    width = max(1, step_s // means.grid.step_s)
     spikes = []
-    for _, month in halves.months():
-        kw = halves.read_kw[month]
-        if len(kw) < 48 or not keep[month.start]:
+    for _, month in means.months():
+        kw = means.read_kw[month]
+        if len(kw) < means.grid.steps_per_day or not keep[month.start]:
             continue
         peak = month.start + int(kw.argmax())
-        beside = [halves.read_kw[place] for place in (peak - 1, peak + width) if 0 <= place < len(keep)]
+        beside = [means.read_kw[place] for place in (peak - 1, peak + width) if 0 <= place < len(keep)]
         usual = max(np.sort(kw)[-1 - _SPIKES_IN_A_MONTH * width], *beside)
         if kw.max() > max(_OVER_NEIGHBOURS * max(beside), _OVER_MONTH * usual):
-            spikes.append(f"{kw.max():,.1f} kW at {wall_text(halves.clock.wall_s[peak])} (against {usual:,.1f} kW)")
+            spikes.append(f"{kw.max():,.1f} kW at {wall_text(means.grid.clock.wall_s[peak])} (against {usual:,.1f} kW)")
     if spikes:
         log.warn(
             "spike",
-            f"A lone spike sets the month's peak: {listed(spikes)}. It was kept and is billed; check it against the "
+            f"A lone spike sets the month's peak: {shortlist(spikes)}. It was kept and is billed; check it against the "
             "utility's bill, and empty the cell if it is a fault.",
         )

@@ -8,7 +8,7 @@ import numpy as np
 from advisor.common.arrays import Flags, Ints
 from advisor.common.errors import Note
 from advisor.meter.files.cells import HeadedRows
-from advisor.meter.log import dates_text, listed
+from advisor.meter.log import dates_text, shortlist
 from advisor.meter.tables.headings import words
 from advisor.meter.tables.numbers import parse_numbers
 
@@ -35,7 +35,7 @@ class Remarks:
         if not self.multipliers:
             return notes
         message = (
-            f"The file states a meter multiplier of {listed([f'{value:g}' for value in self.multipliers], 5)}. The "
+            f"The file states a meter multiplier of {shortlist([f'{value:g}' for value in self.multipliers], 5)}. The "
             "readings were taken to include it already. Check a month's kWh against the utility's bill; if it is out "
             "by that factor, give the factor as the site's `load_scale` key."
         )

@@ -16,10 +16,10 @@ from advisor.common.clock import day_date
 from advisor.common.errors import InputError
 from advisor.meter.files.cells import Cells, CellTable
 from advisor.meter.files.sources import read_documents
-from advisor.meter.log import listed, quoted
+from advisor.meter.log import quoted, shortlist
 from advisor.meter.tables.headings import heading_key, is_unit
 from advisor.meter.tables.numbers import is_missing, parse_numbers
-from advisor.meter.time.dates import IMPOSSIBLE, numeric_stamps, parse_stamps, possible_orders
+from advisor.meter.time.dates import IMPOSSIBLE, Stamps, numeric_stamps, parse_stamps, possible_orders
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -77,27 +77,38 @@ class UserTable:
             raise self._fault(index, name, "is not in this column's unit. Convert it")
         return [None if np.isnan(value) else value for value in numbers.values.tolist()]
 
-    def dates(self, name: str) -> list[date | None]:
+    def dates(self, name: str, *, monthly: bool = True) -> list[date | None]:
+        """Where month and day could change places, the rows of a `monthly` table show which comes first."""
         if name not in self:
             return [None] * len(self)
-        days = self._days[name][self._order(name)]
+        days = self._days[name][self._order(name, monthly)]
         for index in np.flatnonzero(days <= IMPOSSIBLE):
             if not is_missing(self._columns[name][index]):
                 raise self._fault(index, name, "is not a date, or not spelt like the others. Write it like 2019-01-31")
         return [None if day <= IMPOSSIBLE else day_date(day) for day in days.tolist()]
 
+    def times_of_day(self, name: str) -> Stamps:
+        """Each cell's time of day and UTC offset, where it has them. `dates` gives the rest."""
+        return self._stamps[name]
+
     def _fault(self, index: int | np.intp, name: str, cause: str) -> InputError:
         return InputError(f"{self.where(int(index), name)}: {quoted(self._columns[name][index])} {cause}.")
 
     @cached_property
-    def _days(self) -> dict[str, Ints]:
+    def _stamps(self) -> dict[str, Stamps]:
         spelt = {name: parse_stamps(cells) for name, cells in self._columns.items()}
         for name, stamps in spelt.items():
             if serial := numeric_stamps(parse_numbers(self._columns[name], self._grid).values):
                 stamps.days[:, serial.dated] = serial.days[:, serial.dated]
-        return {name: stamps.days for name, stamps in spelt.items()}
+                stamps.second[serial.dated] = serial.second[serial.dated]
+                stamps.offset_s[serial.dated] = serial.offset_s[serial.dated]
+        return spelt
 
-    def _order(self, name: str) -> int:
+    @property
+    def _days(self) -> dict[str, Ints]:
+        return {name: stamps.days for name, stamps in self._stamps.items()}
+
+    def _order(self, name: str, monthly: bool) -> int:
         """Month or day first: what makes every date in the table real, or else puts the rows a month apart."""
         orders = possible_orders(np.hstack(list(self._days.values())))
         orders = [order for order in orders if order < 2] or orders
@@ -105,7 +116,7 @@ class UserTable:
         if len(orders) == 1 or np.array_equal(days[0], days[1]):
             return orders[0]
         shares = [self._monthly_share(order) for order in orders]
-        if max(shares) > max(0.6, min(shares)):
+        if monthly and max(shares) > max(0.6, min(shares)):
             return orders[shares.index(max(shares))]
         index = np.argmax(days[0] != days[1])
         if "." in self._columns[name][index]:
@@ -140,7 +151,7 @@ def read_table(source: "Path | pd.DataFrame", headings: Iterable[str] | Mapping[
                 if score > (best[0] if best else 0):
                     best = score, grid, index
     if best is None:
-        raise InputError(f"{path}: no header row was found. Name the columns, from: {listed(list(spellings))}.")
+        raise InputError(f"{path}: no header row was found. Name the columns, from: {shortlist(list(spellings))}.")
     return _table(path, best[1], best[2], known)
 
 

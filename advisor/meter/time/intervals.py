@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from advisor.common.arrays import Floats, Ints
-from advisor.common.clock import DAY_S, HALF_HOUR_S, Clock
+from advisor.common.clock import DAY_S, Clock
 from advisor.common.errors import InputError
+from advisor.common.grid import DEFAULT_STEP_MINUTES
 from advisor.meter.channels import Channel, Timing, distinct
 from advisor.meter.choice import ChosenChannels
 from advisor.meter.files.limits import MAX_KW
 from advisor.meter.hints import Hints
-from advisor.meter.log import Log, NoReadingsError, counted, hint, listed, quoted, wall_text
+from advisor.meter.log import Log, NoReadingsError, counted, hint, quoted, shortlist, wall_text
 from advisor.meter.quality.repair import runs
 from advisor.meter.tables.headings import unit_label, unit_scale
 from advisor.meter.tables.registers import is_running_total, is_straight
@@ -38,6 +39,8 @@ class Stamped:
     """Such as "kvarh" or "kva"; empty for a power factor."""
     export: Floats | None = None
     export_unit: str = ""
+    is_load: bool = True
+    """Prices take the same steps, but those of two hours are never added up into one row."""
 
 
 def stamped(choice: ChosenChannels, log: Log) -> Stamped:
@@ -229,7 +232,7 @@ def steps(part: Stamped, edge: str) -> Ints:
             f"{timing.where(index)}: the readings at {wall_text(timing.stamp_s[index])} are "
             f"{counted(step_s[index] / 60, 'minute')} apart. Export intervals of 1, 5, 10, 15, 30 or 60 minutes."
         )
-    for index in np.flatnonzero(timing.key_s % np.minimum(step_s, HALF_HOUR_S)):
+    for index in np.flatnonzero(timing.key_s % np.minimum(step_s, DEFAULT_STEP_MINUTES * 60)):
         raise InputError(
             f"{timing.where(index)}: {wall_text(timing.stamp_s[index])} is not on the {step_s[index] // 60}-minute "
             "grid that begins on the hour, so it fits no half hour of demand. Correct the time or remove the row."
@@ -275,7 +278,7 @@ def note_steps(clock: Clock, step_s: Ints, log: Log) -> None:
     changes = np.flatnonzero(np.diff(step_s)) + 1
     if len(changes):
         texts = [f"to {step_s[i] // 60} minutes at {wall_text(clock.wall_s[i])}" for i in changes[:100]]
-        log.warn("step_changes", f"The step changes from {step_s[0] // 60} minutes {listed(texts, 10)}.")
+        log.warn("step_changes", f"The step changes from {step_s[0] // 60} minutes {shortlist(texts, 10)}.")
     if (hourly := step_s == HOUR_S).any():
         first, last = (wall_text(time)[:10] for time in clock.wall_s[hourly][[0, -1]])
         log.warn(

@@ -170,7 +170,7 @@ def _inside(wall_s: Ints, change: Change) -> Flags:
     return (wall_s >= change.first_s) & (wall_s < change.end_s)
 
 
-def place(readings: Readings, clock: ZoneName, hinted: bool, log: Log) -> Readings:
+def place(readings: Readings, clock: ZoneName, hinted: bool, is_load: bool, log: Log) -> Readings:
     """Turn wall-clock starts into instants, on prevailing or on standard time as the clock changes show."""
     wall_s = readings.start_s
     if is_fixed(clock.zone):
@@ -204,7 +204,7 @@ def place(readings: Readings, clock: ZoneName, hinted: bool, log: Log) -> Readin
             f"confirms it. If the meter stays on standard time, give {hint('timezone', fixed)}.",
         )
     log.assume(f"Times are clock time in {clock.zone}.")
-    return _across_changes(replace(readings, start_s=wall_s - offset_by_clock), wall_s, changes, log)
+    return _across_changes(replace(readings, start_s=wall_s - offset_by_clock), wall_s, changes, is_load, log)
 
 
 def _evidence(readings: Readings, changes: list[Change]) -> tuple[bool, list[int]]:
@@ -232,7 +232,7 @@ def _repeats(wall_s: Ints) -> float:
     return len(wall_s) / max(1, len(np.unique(wall_s)))
 
 
-def _across_changes(readings: Readings, wall_s: Ints, changes: list[Change], log: Log) -> Readings:
+def _across_changes(readings: Readings, wall_s: Ints, changes: list[Change], is_load: bool, log: Log) -> Readings:
     """Drop what stands in the skipped hour, and share the repeated hour between its two passes."""
     kw, start_s, added = readings.kw.copy(), readings.start_s.copy(), []
     for change, near in _near(wall_s, changes):
@@ -248,7 +248,7 @@ def _across_changes(readings: Readings, wall_s: Ints, changes: list[Change], log
             kw[inside] = np.nan
         elif len(np.unique(wall_s[inside])) < len(inside):
             start_s[_second_pass(inside, wall_s, kw)] += change.length_s
-        elif len(inside) and _holds_both_passes(kw[near], wall_s[near], change):
+        elif is_load and len(inside) and _holds_both_passes(kw[near], wall_s[near], change):
             kw[inside] /= 2
             both = replace(readings.take(inside), kw=kw[inside], start_s=start_s[inside] + change.length_s)
             readings.kvar[inside] = both.kvar[:] = both.kvar / 2

@@ -10,7 +10,7 @@ from advisor.common.clock import DAY_S
 from advisor.common.errors import InputError
 from advisor.meter.channels import Timing
 from advisor.meter.files.cells import CellTable, HeadedRows, sample
-from advisor.meter.log import Log, NoReadingsError, counted, listed, quoted
+from advisor.meter.log import Log, NoReadingsError, counted, quoted, shortlist
 from advisor.meter.tables.headings import edge, is_total, names_time, words
 from advisor.meter.tables.numbers import is_number
 from advisor.meter.tables.sections import is_text
@@ -176,7 +176,7 @@ def _check_skipped(section: HeadedRows, skipped: Flags, used: set[int], time_pla
         if has_number and has_time and not any(map(is_total, row)):
             raise _unreadable(grid, index, used)
     if len(rows):
-        numbers = listed([str(index + 1) for index in rows], 10)
+        numbers = shortlist([str(index + 1) for index in rows], 10)
         log.assume(f"Skipped {counted(len(rows), 'row')} of titles, totals or notes among the readings: {numbers}.")
     if skipped.all():
         raise NoReadingsError(f"{grid.name}: no row has both a date and a time. Export the interval data again.")
