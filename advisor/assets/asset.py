@@ -2,18 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
-from pydantic import Field
 
-from advisor.assets.devices import HALF_HOUR_H, Capacitor, Device
-from advisor.assets.keys import Label, Series, SeriesFile
-from advisor.assets.plant import Size
-from advisor.assets.summary import AssetSummary, Finance
+from advisor.assets.devices import Capacitor, Device, Size
+from advisor.assets.finance import Finance, Offer, Quote
+from advisor.assets.keys import Label, Series, SeriesFile, key, series_file
+from advisor.assets.plant import signed_kw
+from advisor.assets.summary import AssetSummary
 from advisor.common.arrays import Flags, Floats
 from advisor.common.clock import Clock
 from advisor.common.errors import CheckError, InputError, Note
+from advisor.common.grid import TimeGrid
 from advisor.common.schema import Model
 from advisor.meter.load import Load
 
@@ -27,13 +28,17 @@ class SiteContext:
 
     load: Load
     series: Mapping[tuple[str, str], Floats]
-    """The assets' files on the load's half hours, by the asset's name and the key."""
+    """The assets' files on the load's intervals, by the asset's name and the key."""
     years: float
     """The load's length, which scales capital costs."""
     budget_years: float
     """The share of each yearly limit that may be used."""
     unclaimed_kw: Floats
     """Consumption that no asset has yet claimed the right to move or shed."""
+    exports: bool = False
+    """The schedule pays for export, so solar surplus is not spilled."""
+    finance: Finance | None = None
+    """The scenario's, where it has any."""
     displaced_kw: dict[object, Floats] = field(default_factory=dict)
     """For each chiller plant, the cooling that stores have claimed so far."""
     notes: list[Note] = field(default_factory=list)
@@ -41,6 +46,15 @@ class SiteContext:
     @property
     def clock(self) -> Clock:
         return self.load.clock
+
+    @property
+    def grid(self) -> TimeGrid:
+        return self.load.grid
+
+    @property
+    def meter_kw(self) -> Floats:
+        """The readings that a plan starts from."""
+        return signed_kw(self.load) if self.exports else self.load.kw
 
     def claim(self, wanted_kw: Floats) -> Floats:
         """As much of `wanted_kw` as the meter still shows, which no later asset can then have."""
@@ -64,9 +78,9 @@ class AssetModel:
 
 @dataclass(frozen=True, eq=False)
 class AssetDispatch:
-    """An asset's part of a plan. It holds no primitive, so a check cannot lean on one."""
+    """An asset's part of a plan. It holds no device, so a check cannot lean on one."""
 
-    premises: SiteContext
+    context: SiteContext
     flow_kw: Floats
     before_kw: Floats
     """Its flow in the unchanged load."""
@@ -77,23 +91,33 @@ class AssetDispatch:
 
     @property
     def clock(self) -> Clock:
-        return self.premises.clock
+        return self.context.clock
 
     @property
-    def relief_kw(self) -> Floats:
+    def grid(self) -> TimeGrid:
+        return self.context.grid
+
+    @property
+    def delivered_kw(self) -> Floats:
         return np.maximum(-self.flow_kw, 0.0)
 
     @property
-    def relief_kwh(self) -> float:
-        return float(self.relief_kw.sum()) * HALF_HOUR_H
+    def delivered_kwh(self) -> float:
+        return self.grid.kwh(self.delivered_kw)
 
 
 class Asset(Model):
-    """A kind gives its keys, the primitive that it reduces to, and a check that works from the keys alone."""
+    """A kind gives its keys, the device that it reduces to, and a check that works from the keys alone."""
 
     kind: ClassVar[str]
+    """Its key in a scenario."""
+    heading: ClassVar[str]
+    most_per_site: ClassVar[int] = 50
+    claiming_rank: ClassVar[int] = 99
+    """Its turn to claim metered load. A process needs all its kW or none, so it goes first; what is shed, last."""
     file_keys: ClassVar[tuple[str, ...]] = ()
     name: Label
+    quote: Quote | None = key("Quote", "A vendor's price, which marks it as not bought yet.", None)
 
     @property
     def title(self) -> str:
@@ -101,13 +125,38 @@ class Asset(Model):
 
     @property
     def files(self) -> dict[str, SeriesFile]:
-        stated = {key: getattr(self, key) for key in self.file_keys}
-        return {key: SeriesFile(file=file) if isinstance(file, str) else file for key, file in stated.items() if file}
+        stated = {name: getattr(self, name) for name in self.file_keys}
+        return {name: series_file(file) for name, file in stated.items() if file}
 
     @property
-    def finance(self) -> Finance | None:
-        """Set where the asset has a price."""
-        return None
+    def finance(self) -> bool:
+        return self.unbought
+
+    @property
+    def sized(self) -> bool:
+        """Its price goes by its size, and is part of the optimiser's cost."""
+        return False
+
+    @property
+    def installed(self) -> bool:
+        """Its submeter shows that it runs, whatever its `quote` says."""
+        return False
+
+    @property
+    def unbought(self) -> bool:
+        return self.sized or (self.quote is not None and not self.installed)
+
+    def offer(self, finance: Finance | None) -> Offer:
+        """Its price and terms at the size that its keys state. `finance` is the scenario's."""
+        return Offer(self.quote or Quote(), finance or Finance())
+
+    def at_size(self, size: Mapping[str, float]) -> Self:
+        """With keys that state a size, by the names that its summary has for them."""
+        return self
+
+    def bought(self) -> Self:
+        """As equipment that the site has, at the size that its keys state."""
+        return self.model_copy(update={"quote": None})
 
     @property
     def dollars_per_kwh(self) -> float:
@@ -119,7 +168,7 @@ class Asset(Model):
         """The most that a store's or a source's keys let it flow, either way."""
         return np.inf
 
-    def past_flow_kw(self, premises: SiteContext) -> Floats | None:
+    def past_flow_kw(self, context: SiteContext) -> Floats | None:
         """What a store or a source did to the meter. It is undone before any asset claims load."""
         return None
 
@@ -127,8 +176,8 @@ class Asset(Model):
         """The part of the site's metered consumption that it takes charge of or sheds."""
         return 0.0
 
-    def fit(self, premises: SiteContext) -> AssetModel:
-        """Reduce the asset to a primitive, or refuse an impossible request."""
+    def fit(self, context: SiteContext) -> AssetModel:
+        """Reduce the asset to a device, or refuse an impossible request."""
         raise NotImplementedError
 
     def check(self, run: AssetDispatch) -> None:
@@ -145,17 +194,19 @@ class Asset(Model):
         return CheckError(f"the plan for {self.title} {cause}, so it is not reported.")
 
     def forbid(self, run: AssetDispatch, broken: Flags, cause: str) -> None:
-        """Fail at the first half hour that is `broken`."""
+        """Fail at the first interval that is `broken`."""
         if broken.any():
             raise self.failure(f"{cause} at {run.clock.time(int(broken.argmax())):%Y-%m-%d %H:%M}")
 
 
 class MeteredAsset(Asset):
     file_keys: ClassVar[tuple[str, ...]] = ("submeter",)
-    submeter: Series | None = Field(None, description="A file of its actual past flow, which the load already holds.")
+    submeter: Series | None = key(
+        "Submeter file", "Its own meter's readings, if it already runs and the site's meter includes it.", None
+    )
 
-    def submeter_kw(self, premises: SiteContext) -> Floats | None:
-        return premises.series.get((self.name, "submeter"))
+    def submeter_kw(self, context: SiteContext) -> Floats | None:
+        return context.series.get((self.name, "submeter"))
 
 
 def magnitude(readings_kw: Floats) -> Floats:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from advisor.assets.asset import KW_TOLERANCE, Asset, AssetDispatch, AssetModel, SiteContext
-from advisor.assets.devices import Store
+from advisor.assets.finance import cash_flow, payback_years
 from advisor.assets.kinds.cooling import check_shared_chillers
 from advisor.assets.kinds.movable import MovableAsset
 from advisor.assets.kinds.storage import StorageAsset
@@ -17,14 +17,14 @@ from advisor.common.errors import CheckError, InputError, Note
 
 Levels = Mapping[str, float] | None
 """What stores hold at first, by name, reserve included; one left out is empty. None: each ends as it began."""
-InVain = Mapping[int, Floats] | None
+UnneededRuns = Mapping[int, Floats] | None
 """By a device's place, the part of its flow that ran early on a day that then did not ask for it. It is billed."""
 
 
 @dataclass(frozen=True, eq=False)
 class FittedAsset:
     asset: Asset
-    fitting: AssetModel
+    model: AssetModel
     place: int | None
     """Among the plant's devices."""
 
@@ -37,48 +37,51 @@ class Equipment:
     """The fuel and wear that submetered equipment spent on the unchanged load."""
     service_limit_kw: float | None
     where: str
-    premises: SiteContext
+    context: SiteContext
     parts: tuple[FittedAsset, ...]
 
     @property
-    def reserve_kwh(self) -> dict[str, float]:
-        """For each store, what it holds beyond the level of its primitive."""
-        return {p.asset.name: p.asset.tank().reserve_kwh for p in self.parts if isinstance(p.asset, StorageAsset)}
+    def premises(self) -> SiteContext:
+        return self.context
 
-    def check(self, dispatch: Dispatch, start_kwh: Levels = None, in_vain_kw: InVain = None) -> None:
-        """Raise `CheckError` unless the plan keeps every asset's rules, never exports, and holds the service limit."""
+    @property
+    def reserve_kwh(self) -> dict[str, float]:
+        """For each store, what it holds beyond its device's state of charge."""
+        return {p.asset.name: p.asset.spec().reserve_kwh for p in self.parts if isinstance(p.asset, StorageAsset)}
+
+    def check(self, dispatch: Dispatch, start_kwh: Levels = None, unneeded_kw: UnneededRuns = None) -> None:
+        """Raise `CheckError` unless the plan keeps every asset's rules, the service limit and the export rule."""
         count = len(self.plant.base_kw)
         if len(dispatch.flows_kw) != len(self.plant.devices) or not all(
             flow_kw.shape == (count,) and np.isfinite(flow_kw).all() for flow_kw in dispatch.flows_kw
         ):
-            raise CheckError("the plan lacks a flow for some asset or half hour, so it is not reported.")
-        runs = [(part.asset, _asked_for(part, run, in_vain_kw)) for part, run in self._runs(dispatch, start_kwh)]
-        spare_kw = self.premises.load.kw
+            raise CheckError("the plan lacks a flow for some asset or interval, so it is not reported.")
+        runs = [(part.asset, _asked_for(part, run, unneeded_kw)) for part, run in self._runs(dispatch, start_kwh)]
         for asset, run in runs:
             asset.check(run)
-            spare_kw = spare_kw - asset.removed_kw(run)
-            if asset.past_flow_kw(self.premises) is not None:
-                spare_kw = spare_kw - run.before_kw
+        past_kw = sum(run.before_kw for asset, run in runs if asset.past_flow_kw(self.context) is not None)
+        spare_kw = np.maximum(self.context.meter_kw - past_kw, 0.0) - sum(asset.removed_kw(run) for asset, run in runs)
         check_shared_chillers(runs)
-        meter_kw = sum(self.changes_kw(dispatch).values(), self.plant.unchanged.kw)
+        meter_kw = sum(self.changes_kw(dispatch).values(), self.plant.unchanged_kw)
+        barred = not self.plant.exports or self.plant.barred_from_export_kw(dispatch) > KW_TOLERANCE
         for broken, cause in (
             (spare_kw < -KW_TOLERANCE, "removes more load than the meter shows"),
-            (meter_kw < -KW_TOLERANCE, "exports"),
+            ((meter_kw < -KW_TOLERANCE) & barred, "exports"),
             (meter_kw > (self.service_limit_kw or np.inf) + KW_TOLERANCE, "exceeds the service limit"),
             (np.abs(meter_kw - self.plant.meter_kw(dispatch)) > KW_TOLERANCE, "does not add up to its meter"),
         ):
             if broken.any():
-                time = self.premises.clock.time(int(broken.argmax()))
+                time = self.context.clock.time(int(broken.argmax()))
                 raise CheckError(f"the plan {cause} at {time:%Y-%m-%d %H:%M}, so it is not reported.")
 
-    def check_replay(self, dispatch: Dispatch, in_vain_kw: InVain = None) -> None:
+    def check_replay(self, dispatch: Dispatch, unneeded_kw: UnneededRuns = None) -> None:
         """The same for a plan whose stores start empty and end anywhere."""
-        self.check(dispatch, {}, in_vain_kw)
+        self.check(dispatch, {}, unneeded_kw)
 
     def changes_kw(self, dispatch: Dispatch) -> dict[str, Floats]:
         """By asset, its change to the unchanged load."""
         return {
-            part.asset.name: run.flow_kw + part.fitting.standby_kw - run.before_kw for part, run in self._runs(dispatch)
+            part.asset.name: run.flow_kw + part.model.standby_kw - run.before_kw for part, run in self._runs(dispatch)
         }
 
     def columns(self, dispatch: Dispatch) -> dict[str, Floats]:
@@ -86,7 +89,7 @@ class Equipment:
         return {f"{name}_kw": change_kw for name, change_kw in self.changes_kw(dispatch).items()}
 
     def stored_kwh(self, dispatch: Dispatch, start_kwh: Levels = None) -> dict[str, Floats]:
-        """By store, what it holds after each half hour, reserve included."""
+        """By store, what it holds after each interval, reserve included."""
         return {
             part.asset.name: np.maximum(part.asset.stored_kwh(run)[1:], 0.0)
             for part, run in self._runs(dispatch, start_kwh)
@@ -95,7 +98,7 @@ class Equipment:
 
     def without_purchases(self, name: str | None = None) -> Plant | None:
         """The plant without the priced asset of this name, or without all of them. None if there is no such asset."""
-        left_out = {p.asset.name for p in self.parts if p.asset.finance and name in (None, p.asset.name)}
+        left_out = {p.asset.name for p in self.parts if p.asset.sized and name in (None, p.asset.name)}
         if not left_out:
             return None
         devices = tuple(device for device in self.plant.devices if device.name not in left_out)
@@ -116,14 +119,14 @@ class Equipment:
         That is by how much bill plus operating cost is lower than on `without_purchases(name)`. One number will do
         where the plan buys one thing.
         """
-        summaries = [(part.asset.finance, part.asset.summary(run)) for part, run in self._runs(dispatch)]
+        summaries = [(part.asset, part.asset.summary(run)) for part, run in self._runs(dispatch)]
         bought = [summary.name for _, summary in summaries if (summary.capital_cost or 0.0) >= 0.005]
         if not isinstance(saving, Mapping):
             saving = {bought[0]: saving} if saving is not None and len(bought) == 1 else {}
         valued = []
-        for finance, summary in summaries:
-            if finance and summary.name in bought and summary.name in saving and self.premises.years == 1:
-                npv, payback = finance.worth(summary.capital_cost or 0.0, saving[summary.name])
+        for asset, summary in summaries:
+            if summary.name in bought and summary.name in saving and self.context.years == 1:
+                npv, payback = self._worth(asset, summary, saving[summary.name])
                 repays = "it never repays its price" if payback is None else f"payback {payback:.1f} years"
                 foresight = "" if summary.kvar else ", with perfect foresight"
                 text = f"{summary.text} NPV {'-' if npv <= -0.5 else ''}${abs(npv):,.0f}, {repays}{foresight}."
@@ -135,7 +138,14 @@ class Equipment:
             valued.append(summary)
         return tuple(valued)
 
-    def import_limit_error(self, half_hour: int, over_kw: float, proven: bool) -> InputError:
+    def _worth(self, asset: Asset, summary: AssetSummary, gain: float) -> tuple[float, float | None]:
+        """NPV and payback of a size, on its own schedule. `gain` is its saving less its `capital_cost` in the plan."""
+        offer = asset.at_size(summary.size).offer(self.context.finance)
+        wear = asset.dollars_per_kwh * (summary.kwh or 0.0)
+        flow = cash_flow([offer], offer.saving(gain + summary.operating_cost - wear))
+        return flow.npv, payback_years(flow.net)
+
+    def import_limit_error(self, interval: int, over_kw: float, proven: bool) -> InputError:
         """The message for a service limit that the solver could not hold."""
         names = ", ".join(part.asset.title for part in self.parts if part.place is not None) or "no equipment"
         limit_kw = self.service_limit_kw or 0.0
@@ -143,32 +153,31 @@ class Equipment:
         remedy = "Raise service_limit_kw, or allow the equipment more" if proven else "Raise it or --time-limit"
         return InputError(
             f"{self.where + ': ' if self.where else ''}service_limit_kw is {limit_kw:,g}, and with {names} {finding}. "
-            f"The closest is {over_kw:,.1f} kW over at {self.premises.clock.time(half_hour):%Y-%m-%d %H:%M}. {remedy}."
+            f"The closest is {over_kw:,.1f} kW over at {self.context.clock.time(interval):%Y-%m-%d %H:%M}. {remedy}."
         )
 
     def _runs(self, dispatch: Dispatch, start_kwh: Levels = None) -> Iterator[tuple[FittedAsset, AssetDispatch]]:
         zeros = np.zeros(len(self.plant.base_kw))
         for part in self.parts:
             run = AssetDispatch(
-                self.premises,
+                self.context,
                 flow_kw=zeros if part.place is None else dispatch.flows_kw[part.place],
-                before_kw=zeros + part.fitting.metered_kw + part.fitting.added_kw,
+                before_kw=zeros + part.model.metered_kw + part.model.added_kw,
                 size=None if part.place is None else dispatch.sizes.get(part.place),
                 kvar=dispatch.capacitor_kvar,
             )
-            device = part.fitting.device
-            if isinstance(device, Store) and device.sizing and run.size is None:
+            if part.place is not None and self.plant.devices[part.place].sizing and run.size is None:
                 raise part.asset.failure("has no size")
             if start_kwh is not None and isinstance(part.asset, StorageAsset):
-                run = replace(run, start_kwh=start_kwh.get(part.asset.name, part.asset.tank(run).reserve_kwh))
+                run = replace(run, start_kwh=start_kwh.get(part.asset.name, part.asset.spec(run).reserve_kwh))
             yield part, run
 
 
-def _asked_for(part: FittedAsset, run: AssetDispatch, in_vain_kw: InVain) -> AssetDispatch:
-    """The run without its flow in vain, which can only be extra load."""
-    if not in_vain_kw or part.place is None or part.place not in in_vain_kw:
+def _asked_for(part: FittedAsset, run: AssetDispatch, unneeded_kw: UnneededRuns) -> AssetDispatch:
+    """The run without its unneeded early runs, which can only be extra load."""
+    if not unneeded_kw or part.place is None or part.place not in unneeded_kw:
         return run
-    extra_kw = in_vain_kw[part.place]
+    extra_kw = unneeded_kw[part.place]
     wrong = extra_kw < 0 if isinstance(part.asset, MovableAsset) else extra_kw != 0
     part.asset.forbid(run, wrong, "sets aside a flow that it must account for")
     return replace(run, flow_kw=run.flow_kw - extra_kw)

@@ -1,6 +1,6 @@
 """Types of key that several kinds of equipment share."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
 
@@ -13,6 +13,12 @@ ALL_MONTHS = list(range(1, 13))
 DAY_NAMES = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 _FULL_DAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _DAY_SETS = {"weekdays": [0, 1, 2, 3, 4], "weekends": [5, 6], "all": [0, 1, 2, 3, 4, 5, 6]}
+
+
+def key(title: str, description: str, default: Any = ..., *, unit: str | None = None, **limits: Any) -> Any:
+    """A scenario key, with the label, the help and the unit that a form shows beside it."""
+    extra: dict[str, Any] | None = {"unit": unit} if unit else None
+    return Field(default, title=title, description=description, json_schema_extra=extra, **limits)
 
 
 def _visible(text: str) -> str:
@@ -39,7 +45,10 @@ def _a_share(value: float) -> float:
 
 
 Label = Annotated[Name, AfterValidator(_visible)]
-FileName = Annotated[str, Field(min_length=1, max_length=4000), AfterValidator(_no_control_characters)]
+NameOrFile = Annotated[str, Field(min_length=1, max_length=4000), AfterValidator(_no_control_characters)]
+FileName = Annotated[NameOrFile, Field(json_schema_extra={"format": "path"})]
+ScheduleName = Annotated[NameOrFile, Field(json_schema_extra={"format": "schedule"})]
+"""A schedule of the rate book, or the path of a tariff file."""
 Kw = Annotated[float, Field(gt=0, le=MAX_KW)]
 KwOrZero = Annotated[float, Field(ge=0, le=MAX_KW)]
 KwhOrZero = Annotated[float, Field(ge=0, le=100 * MAX_KW)]
@@ -63,10 +72,12 @@ def weekdays_of(days: Days) -> list[int]:
 class HintKeys(Model):
     """What a meter file may leave open."""
 
-    unit: Name | None = Field(None, description="Unit of the readings: kw, kwh, wh, mw or mwh.")
-    stamps: Name | None = Field(None, description='Whether a time marks the "start" or the "end" of its interval.')
-    timezone: Name | None = Field(None, description="The file's clock, such as America/Chicago.")
-    column: Name | None = Field(None, description="The heading of the column that holds the readings.")
+    unit: Name | None = key(
+        "Unit of the readings", "What the readings are in: kw, kwh, wh, mw or mwh. Default: as the file says.", None
+    )
+    stamps: Name | None = key("Time marks", 'Whether a time marks the "start" or the "end" of its interval.', None)
+    timezone: Name | None = key("Time zone", "The file's clock, such as America/Chicago.", None)
+    column: Name | None = key("Column", "The heading of the column that holds the readings.", None)
 
     def hints(self, timezone: str | None = None) -> Hints:
         """`timezone` holds unless these keys state one."""
@@ -81,11 +92,15 @@ class HintKeys(Model):
 class SeriesFile(HintKeys):
     """An asset's own readings, in any format that a meter file may have."""
 
-    file: FileName = Field(description="The file's path.")
-    scale: float = Field(1, ge=-1e6, le=1e6, description="Multiplies the readings; -1 reverses their sign.")
+    file: FileName = key("File", "The file's path.")
+    scale: float = key("Multiplier", "Multiplies the readings; -1 reverses their sign.", 1, ge=-1e6, le=1e6)
 
 
 Series = Annotated[
     Annotated[FileName, Tag("path")] | Annotated[SeriesFile, Tag("table")],
     Discriminator(lambda value: "table" if isinstance(value, dict | SeriesFile) else "path"),
 ]
+
+
+def series_file(series: Series) -> SeriesFile:
+    return SeriesFile(file=series) if isinstance(series, str) else series

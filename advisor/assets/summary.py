@@ -1,10 +1,6 @@
-"""What each asset did under a plan, and what buying it is worth."""
+"""What each asset did under a plan."""
 
 from dataclasses import dataclass
-
-from pydantic import Field
-
-from advisor.common.schema import Model
 
 
 @dataclass(frozen=True)
@@ -33,25 +29,7 @@ class AssetSummary:
     payback_years: float | None = None
     """Simple payback; None if it never comes."""
 
-
-class Finance(Model):
-    """How a price paid once is set against yearly savings."""
-
-    life_years: int = Field(15, ge=1, le=60, description="Years for which it saves money.")
-    discount_percent: float = Field(7, ge=0, le=100, description="Discount rate, in percent a year.")
-    upkeep_percent: float = Field(0, ge=0, le=100, description="Yearly upkeep, in percent of the price.")
-
     @property
-    def annuity(self) -> float:
-        """What a dollar at the end of each year of its life is worth today."""
-        return sum((1 + self.discount_percent / 100) ** -year for year in range(1, self.life_years + 1))
-
-    @property
-    def yearly_share(self) -> float:
-        """The yearly cost of each dollar of the price, upkeep included."""
-        return 1 / self.annuity + self.upkeep_percent / 100
-
-    def worth(self, capital: float, yearly_gain: float) -> tuple[float, float | None]:
-        """NPV and simple payback. `yearly_gain` is the saving after `yearly_share` of the capital."""
-        cash = yearly_gain + capital / self.annuity
-        return cash * self.annuity - capital, capital / cash if cash > 0 else None
+    def size(self) -> dict[str, float]:
+        sizes = {"power_kw": self.power_kw, "energy_kwh": self.energy_kwh, "kvar": self.kvar}
+        return {name: size for name, size in sizes.items() if size is not None}

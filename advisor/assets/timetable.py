@@ -1,4 +1,4 @@
-"""Daily stretches of the wall clock, laid on a load's half hours."""
+"""Daily stretches of the wall clock, laid on a load's intervals."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,7 +7,8 @@ import numpy as np
 
 from advisor.assets.keys import Days, weekdays_of
 from advisor.common.arrays import Flags, Ints
-from advisor.common.clock import DAY_MINUTES, DAY_S, HALF_HOUR_S, Clock, Hours, day_date
+from advisor.common.clock import DAY_MINUTES, DAY_S, Clock, Hours, day_date
+from advisor.common.grid import TimeGrid
 
 NO_DAY = -(10**9)
 
@@ -23,7 +24,7 @@ class WorkingDays:
         return np.isin((day + 3) % 7, weekdays_of(self.days)) & np.isin(month_of_year(day), self.months)
 
     def day_of(self, clock: Clock, hours: Hours) -> Ints:
-        """For each half hour inside `hours` of a working day, that day's number; else `NO_DAY`."""
+        """For each interval inside `hours` of a working day, that day's number; else `NO_DAY`."""
         day = (clock.wall_s // 60 - hours.start_minute) // DAY_MINUTES
         return np.where(hours.holds(clock.minute) & self.includes(day), day, NO_DAY)
 
@@ -50,18 +51,18 @@ def window_for(runs: Hours, window: Hours) -> Hours:
     return max((Hours(window.start_minute + shift, window.end_minute + shift) for shift in shifts), key=overlap)
 
 
-def padded(clock: Clock) -> tuple[Clock, Ints]:
-    """An unbroken clock that reaches well past both ends of the load, and the load's places on it.
+def unbroken_grid(grid: TimeGrid) -> tuple[TimeGrid, Ints]:
+    """A grid that reaches well past both ends of the load, and the load's places on it.
 
     It shows how long a stretch really is where the data holds only a part.
     """
-    first_s = int(clock.start_s[0]) - 3 * DAY_S
-    whole = Clock(np.arange(first_s, int(clock.start_s[-1]) + 3 * DAY_S, HALF_HOUR_S), clock.timezone)
-    return whole, (clock.start_s - first_s) // HALF_HOUR_S
+    first_s = int(grid.start_s[0]) - 3 * DAY_S
+    whole = TimeGrid.between(first_s, int(grid.start_s[-1]) + 3 * DAY_S, grid.timezone, grid.step_minutes)
+    return whole, (grid.start_s - first_s) // grid.step_s
 
 
 def groups(day_of: Ints) -> dict[int, Ints]:
-    """The half hours of each day, in order."""
+    """The intervals of each day, in order."""
     (places,) = np.nonzero(day_of != NO_DAY)
     places = places[np.argsort(day_of[places], kind="stable")]
     days, firsts = np.unique(day_of[places], return_index=True)
@@ -76,13 +77,13 @@ def numbered(day_of: Ints) -> Ints:
     return numbers
 
 
-def whole_lengths(timetable: WorkingDays, clock: Clock, hours: Hours) -> dict[int, float]:
+def whole_lengths(working_days: WorkingDays, grid: TimeGrid, hours: Hours) -> dict[int, float]:
     """For each day whose stretch the load touches, the real hours of all of it, clock changes counted."""
-    whole, places = padded(clock)
-    day_of = timetable.day_of(whole, hours)
+    whole, places = unbroken_grid(grid)
+    day_of = working_days.day_of(whole.clock, hours)
     days, counts = np.unique(day_of, return_counts=True)
     touched = np.isin(days, day_of[places]) & (days != NO_DAY)
-    return dict(zip(days[touched].tolist(), (counts[touched] / 2).tolist(), strict=True))
+    return dict(zip(days[touched].tolist(), (counts[touched] * grid.step_minutes / 60).tolist(), strict=True))
 
 
 def short_day(day: int, real_h: float) -> str:

@@ -10,13 +10,14 @@ from typing import Any
 
 import numpy as np
 
+from advisor.assets.kinds.all import KINDS
 from advisor.common.errors import InputError, Note
 from advisor.common.schema import MAX_NESTING, read_toml, validate
 from advisor.meter.hints import Hints
 from advisor.meter.tables.table import read_table
 from advisor.scenario.resolve import resolve
 from advisor.scenario.resolved import Scenario
-from advisor.scenario.schema import RIDER_WORDS, ScenarioKeys
+from advisor.scenario.schema import RIDER_WORDS, SCHEDULE_KEYS, ScenarioKeys
 from advisor.scenario.sources import BILL_HEADINGS, Request, read_readings, read_request
 from advisor.tariff import books
 
@@ -31,12 +32,14 @@ def read_scenario(
     riders: str | Path | None = None,
     hints: Hints = _NO_HINTS,
     before: date | None = None,
+    site_keys: Mapping[str, Any] | None = None,
 ) -> Scenario:
     """Validate, read and resolve. The other arguments override the scenario's keys.
 
     `source` is a scenario's path or its keys as a mapping, or one site's load: a path, several, or a pandas object.
     In a mapping, a pandas object may stand for a meter file or bills, and paths start from the working folder.
     With `before`, meter files that begin earlier are cut at that day before any repair.
+    `site_keys` are set on every site: a list is added to the site's own, and None removes the key.
     """
     objects = _Objects(before)
     path = Path(source) if isinstance(source, str | os.PathLike) else None
@@ -48,11 +51,20 @@ def read_scenario(
         bare = not isinstance(source, Mapping)
         data = objects.plain({"site": [{"load": source}]} if bare else source)
         name, folder = "" if bare else "scenario", Path()
+    if site_keys and isinstance(data.get("site"), list):
+        data["site"] = [_with_keys(site, objects.plain(site_keys)) for site in data["site"]]
     keys = validate(ScenarioKeys, data, name or "the load")
     keys, notes = overridden(keys, rate_book, riders, hints)
     scenario = resolve(keys, folder, name, objects.read)
     inputs = [*([path] if path else []), *(file for file in scenario.inputs if file not in objects.held)]
     return replace(scenario, source=name or keys.sites[0].label, inputs=tuple(inputs), notes=(*notes, *scenario.notes))
+
+
+def _with_keys(site: Any, keys: Mapping[str, Any]) -> Any:
+    if not isinstance(site, dict):
+        return site
+    joined = {name: site[name] + keys[name] for name in KINDS if isinstance(site.get(name), list) and keys.get(name)}
+    return {name: value for name, value in (site | keys | joined).items() if value is not None}
 
 
 class _Objects:
@@ -86,6 +98,8 @@ class _Objects:
         if request.paths[1:]:
             raise InputError("a pandas object cannot be one of several files. Join them into one.")
         held = self.held[request.paths[0]]
+        if request.kind not in ("bills", "load"):
+            raise InputError("must be the path of a file, not a pandas object. Save it as CSV.")
         return read_table(held, BILL_HEADINGS) if request.kind == "bills" else read_readings(held, request, self.before)
 
 
@@ -107,7 +121,7 @@ def overridden(
     if rate_book is not None:
         book = books.rate_book(str(rate_book))
         written_for = keys.rate_book or books.DEFAULT_BOOK
-        revised = _revisions(written_for, book) if written_for != book.name else {}
+        revised = revisions(written_for, book) if written_for != book.name else {}
 
         def carried(name: str) -> str:
             if name.casefold() not in revised:
@@ -117,13 +131,14 @@ def overridden(
             return revised[name.casefold()]
 
         sites = [
-            site.model_copy(update={"current_schedule": carried(site.current_schedule or "") or None}) for site in sites
+            site.model_copy(update={name: carried(getattr(site, name) or "") or None for name in SCHEDULE_KEYS})
+            for site in sites
         ]
         changes |= {"rate_book": book.name, "schedules": keys.schedules and [carried(s) for s in keys.schedules]}
     return keys.model_copy(update={**changes, "sites": sites}), list(dict.fromkeys(notes))
 
 
-def _revisions(written_for: str, book: books.RateBook) -> dict[str, str]:
+def revisions(written_for: str, book: books.RateBook) -> dict[str, str]:
     """For each schedule of the scenario's own book, the one in `book` whose name differs only in its last number."""
     names = books.rate_book(written_for).tariffs if written_for in books.book_names() else {}
     by_family = {_REVISION.sub("", name): name for name in book.tariffs}

@@ -1,18 +1,25 @@
 """Validated keys and a reader of files, to a scenario in memory."""
 
 import difflib
+from collections.abc import Callable
 from dataclasses import replace
+from datetime import date
+from itertools import product
 from pathlib import Path, PurePath
-from typing import Any
+from typing import Any, Literal
 
+from advisor.assets.finance import Finance
+from advisor.assets.keys import SeriesFile, series_file
+from advisor.common.clock import EASTERN, month_number
 from advisor.common.errors import InputError, Note
 from advisor.meter.load import Load
 from advisor.scenario import sources
 from advisor.scenario.resolved import Scenario, Site, located
-from advisor.scenario.schema import ScenarioKeys, SiteKeys, first_repeat
+from advisor.scenario.schema import SCHEDULE_KEYS, ScenarioKeys, SiteKeys, first_repeat
 from advisor.scenario.slips import likely_slips
 from advisor.scenario.sources import Reader, Request, read_request
 from advisor.tariff.books import DEFAULT_BOOK, RateBook, book_names, find_tariff, rate_book
+from advisor.tariff.contract import Account
 from advisor.tariff.schema import Tariff
 
 
@@ -21,7 +28,7 @@ def resolve(keys: ScenarioKeys, folder: Path, source: str, read: Reader = read_r
     resolver = _Resolver(keys, folder, source, read)
     with located(resolver.place("riders")):
         rider_file = resolver.read(sources.riders_request(keys, folder))
-    sites = tuple(resolver.site(site) for site in keys.sites)
+    sites = tuple(resolver.site(site, keys.finance) for site in keys.sites)
     return Scenario(
         source=source,
         book=resolver.book,
@@ -51,10 +58,10 @@ class _Resolver:
             self.named = [self._tariff(name) for name in keys.schedules or ()]
             if repeated := first_repeat(tariff.name for tariff in self.named):
                 raise InputError(f"two are named {repeated}. List it once, or change the name inside its file.")
-        for site in keys.sites:
-            with located(self.place(f'site "{site.label}", current_schedule')):
-                if sources.tariff_request(site.current_schedule or "", folder):
-                    self._tariff(site.current_schedule or "")
+        for site, name in product(keys.sites, SCHEDULE_KEYS):
+            with located(self.place(f'site "{site.label}", {name}')):
+                if sources.tariff_request(getattr(site, name) or "", folder):
+                    self._tariff(getattr(site, name))
 
     def place(self, words: str) -> str:
         return f"{self.source}: {words}" if self.source else ""
@@ -64,26 +71,67 @@ class _Resolver:
             self.answers[request] = self.reader(request)
         return None if request is None else self.answers[request]
 
-    def site(self, keys: SiteKeys) -> Site:
-        words = f'site "{keys.label}"'
-        with located(self.place(f"{words}, current_schedule")):
-            current = self._current(keys.current_schedule) if keys.current_schedule else None
-        with located(self.place(f"{words}, facts")):
-            self._check_facts(keys)
-        with located(self.place(f"{words}, load")):
-            load = self.read(sources.load_request(keys, self.folder))
-        with located(self.place(f"{words}, bills")):
-            bills = self.read(sources.bills_request(keys, self.folder))
-        self.notes += likely_slips(keys)
-        series = {}
-        for asset in keys.assets:
-            for key, file in asset.files.items():
-                with located(self.place(f"{words}, {asset.title}, {key}")):
-                    readings = self.read(sources.series_request(keys, file, self.folder))
-                series[asset.name, key] = readings.with_kw(readings.kw * file.scale)
-        if load is not None and keys.load_scale != 1:
-            load = _scaled(load, keys.load_scale)
-        return Site(keys.label, keys, self.place(words) or words, load, bills, current, series)
+    def site(self, keys: SiteKeys, finance: Finance | None) -> Site:
+        words, folder = f'site "{keys.label}"', self.folder
+
+        def at(name: str, work: Callable[..., Any], *arguments: Any) -> Any:
+            with located(self.place(f"{words}, {name}")):
+                return work(*arguments)
+
+        current, previous, standard = (at(name, self._schedule, getattr(keys, name)) for name in SCHEDULE_KEYS)
+        at("facts", self._check_facts, keys)
+        load = at("load", self.read, sources.load_request(keys, folder))
+        load = _scaled(load, keys.load_scale) if load and keys.load_scale != 1 else load
+        bills = at("bills", self.read, sources.bills_request(keys, folder))
+        prices, events = (at(kind, self._dated, kind, keys, load) for kind in sources.DATED_KEYS)
+        baseline = at("baseline", self.read, sources.baseline_request(keys, folder))
+        series = {
+            (asset.name, name): at(f"{asset.title}, {name}", self._series, keys, file)
+            for asset in keys.assets
+            for name, file in asset.files.items()
+        }
+        self.notes += likely_slips(keys, finance)
+        return Site(
+            name=keys.label,
+            keys=keys,
+            where=self.place(words) or words,
+            load=load,
+            hints=keys.hints(),
+            bills=bills,
+            current=current,
+            previous=previous,
+            account=_account(keys),
+            access_charge_per_month=keys.access_charge_per_month,
+            three_phase=keys.three_phase,
+            facts={**({"off_peak_rider": True} if keys.off_peak_rider else {}), **keys.facts},
+            read_dates=tuple(keys.read_dates),
+            contract_start=keys.contract_start,
+            switch_date=keys.switch_date,
+            buy_back=keys.solar_buy_back,
+            prices=prices,
+            events=events,
+            baseline=keys.baseline and baseline.scaled(abs(series_file(keys.baseline).scale)),
+            standard=standard,
+            assets=keys.assets,
+            series=series,
+            service_limit_kw=keys.service_limit_kw,
+            control=keys.control,
+            finance=finance,
+        )
+
+    def _series(self, keys: SiteKeys, file: SeriesFile) -> Load:
+        readings: Load = self.read(sources.series_request(keys, file, self.folder))
+        return readings.scaled(file.scale)
+
+    def _dated(self, kind: Literal["prices", "events"], keys: SiteKeys, load: Load | None) -> Any:
+        """Prices or events, on the site's clock, which its meter file may be alone in naming."""
+        if not load or load.timezone == (keys.hints().timezone or EASTERN):
+            return self.read(sources.dated_request(kind, keys, self.folder, keys.timezone))
+        try:
+            return self.read(sources.dated_request(kind, keys, self.folder, load.timezone))
+        except KeyError:
+            # A study reads its files ahead, before any load has named its clock.
+            raise InputError(f'is on the site\'s clock. State that: timezone = "{load.timezone}".') from None
 
     def _check_facts(self, keys: SiteKeys) -> None:
         """A misspelt fact would leave its schedule unconfirmed without a word."""
@@ -110,7 +158,9 @@ class _Resolver:
             self.notes.append(Note("own_tariff_file", message))
         return tariff
 
-    def _current(self, name_or_file: str) -> Tariff:
+    def _schedule(self, name_or_file: str | None) -> Tariff | None:
+        if not name_or_file:
+            return None
         current = self.own.get(name_or_file.strip().casefold()) or self._tariff(name_or_file)
         if any(other.name.casefold() == current.name.casefold() and other != current for other in self.named):
             raise InputError(f"another tariff in schedules is named {current.name} too. Change the name in its file.")
@@ -119,6 +169,19 @@ class _Resolver:
 
 def _scaled(load: Load, scale: float) -> Load:
     note = Note("load_scaled", f"The load is the meter's times {scale:g} (load_scale).")
-    kvar = None if load.kvar is None else load.kvar * scale
-    export_kw = None if load.export_kw is None else load.export_kw * scale
-    return replace(load, kw=load.kw * scale, kvar=kvar, export_kw=export_kw, notes=(*load.notes, note))
+    return replace(load.scaled(scale), notes=(*load.notes, note))
+
+
+def _account(keys: SiteKeys) -> Account:
+    stated = keys.peak_history if isinstance(keys.peak_history, dict) else {}
+    return Account(
+        customer_class=keys.customer_class,
+        voltage=keys.voltage,
+        inside_city=keys.inside_city,
+        sales_tax_percent=keys.sales_tax_percent,
+        contract_minimum_kw=keys.contract_minimum_kw,
+        contract_capacity_kw=keys.contract_capacity_kw,
+        outdoor_lighting=keys.outdoor_lighting,
+        repeat_history=keys.peak_history == "repeat",
+        earlier_peaks_kw={month_number(date.fromisoformat(f"{month}-01")): kw for month, kw in stated.items()},
+    )

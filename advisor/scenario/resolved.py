@@ -1,17 +1,26 @@
 """A scenario with all its files read. It pickles, and needs no disk."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
+from typing import Literal
 
 from advisor.assets.asset import Asset
 from advisor.assets.equipment import Equipment
-from advisor.assets.fitting import equip
-from advisor.common.clock import month_number
+from advisor.assets.finance import Finance
+from advisor.assets.fitting import equip, stated_plant
+from advisor.assets.kinds.solar import Solar
+from advisor.assets.plant import Plant
+from advisor.common.arguments import argument
+from advisor.common.clock import EASTERN
 from advisor.common.errors import InputError, Note
+from advisor.common.grid import TimeGrid
+from advisor.meter.events import Events
+from advisor.meter.hints import Hints
 from advisor.meter.load import Load
+from advisor.meter.prices import Prices
 from advisor.meter.tables.table import UserTable
 from advisor.scenario.schema import SiteKeys
 from advisor.tariff import checks
@@ -29,51 +38,70 @@ def located(place: str) -> Iterator[None]:
     except InputError as error:
         if not place:
             raise
-        raise InputError(f"{place}: {error}") from error
+        raise InputError(f"{place}: {error}", choices=error.choices) from error
 
 
 @dataclass(frozen=True, eq=False)
 class Site:
+    """One meter. A field with a scenario key's name holds that key's value, or what its file holds."""
+
     name: str
     keys: SiteKeys
     where: str = ""
     """The file and the site, to open a message with."""
     load: Load | None = None
     """All the readings, times `load_scale`."""
+    hints: Hints = field(default_factory=Hints)
     bills: UserTable | None = None
     current: Tariff | None = None
+    previous: Tariff | None = None
+    account: Account = field(default_factory=Account)
+    """As the scenario states it, with no access charge."""
+    access_charge_per_month: float | None = None
+    three_phase: bool = True
+    facts: Mapping[str, bool] = field(default_factory=dict)
+    read_dates: Sequence[date] = ()
+    contract_start: date | None = None
+    switch_date: date | None = None
+    buy_back: bool = False
+    prices: Prices | None = None
+    events: Events | None = None
+    baseline: Load | None = None
+    standard: Tariff | None = None
+    assets: tuple[Asset, ...] = ()
     series: Mapping[tuple[str, str], Load] = field(default_factory=dict)
     """The equipment's own files, by the asset's name and the key."""
+    service_limit_kw: float | None = None
+    control: Literal["live", "day_plan"] = "live"
+    finance: Finance | None = None
 
     @property
-    def assets(self) -> tuple[Asset, ...]:
-        return self.keys.assets
+    def timezone(self) -> str:
+        return self.load.timezone if self.load else self.hints.timezone or EASTERN
 
     @property
-    def facts(self) -> dict[str, bool]:
-        return {**({"off_peak_rider": True} if self.keys.off_peak_rider else {}), **self.keys.facts}
+    def solar_ac_kw(self) -> float:
+        """The highest output of its arrays, which stands for the size of their inverters."""
+        return sum(asset.highest_kw(self.series) for asset in self.assets if isinstance(asset, Solar))
 
-    @property
-    def account(self) -> Account:
-        """The account as the scenario states it, with no access charge."""
-        keys = self.keys
-        stated = keys.peak_history if isinstance(keys.peak_history, dict) else {}
-        return Account(
-            customer_class=keys.customer_class,
-            voltage=keys.voltage,
-            inside_city=keys.inside_city,
-            sales_tax_percent=keys.sales_tax_percent,
-            contract_minimum_kw=keys.contract_minimum_kw,
-            contract_capacity_kw=keys.contract_capacity_kw,
-            outdoor_lighting=keys.outdoor_lighting,
-            repeat_history=keys.peak_history == "repeat",
-            earlier_peaks_kw={month_number(date.fromisoformat(f"{month}-01")): kw for month, kw in stated.items()},
-        )
+    def with_assets(self, assets: Iterable[Asset]) -> "Site":
+        return replace(self, assets=tuple(assets))
 
-    def equip(self, load: Load, budget_years: float | None = None) -> Equipment:
-        """The site's equipment on some half hours of its load, such as the steady year."""
+    def without(self, *names: str) -> "Site":
+        return self.with_assets(asset for asset in self.assets if asset.name not in names)
+
+    def equip(self, load: Load, budget_years: float | None = None, *, exports: bool = False) -> Equipment:
+        """The site's equipment on some intervals of its load, such as the test year."""
         with located(self.where):
-            return equip(self.assets, load, self.series, self.keys.service_limit_kw, budget_years, self.where)
+            limit_kw, where = self.service_limit_kw, self.where
+            return equip(
+                self.assets, load, self.series, limit_kw, budget_years, where, exports=exports, finance=self.finance
+            )
+
+    def limits(self, grid: TimeGrid, budget_years: float | None = None, *, exports: bool = False) -> Plant:
+        """The equipment on any intervals, by the calendar and its keys alone."""
+        with located(self.where):
+            return stated_plant(self.assets, grid, self.series, self.service_limit_kw, budget_years, exports=exports)
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,9 +125,9 @@ class Scenario:
         found = [site for site in self.sites if name is None or site.name.casefold() == name.casefold()]
         if len(found) != 1:
             cause = "has several sites" if name is None else f"has no site named {name!r}"
-            raise InputError(
-                f"{self.source}: {cause}. Choose one with --site: {', '.join(s.name for s in self.sites)}."
-            )
+            names = [site.name for site in self.sites]
+            message = f"{self.source}: {cause}. Choose one with {argument('site')}: {', '.join(names)}."
+            raise InputError(message, choices={"site": names})
         return found[0]
 
     def riders_of(self, tariff: Tariff) -> Riders | None:

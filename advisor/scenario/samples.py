@@ -1,19 +1,33 @@
-"""Synthetic years of load for the starter scenario and the examples. They are seeded, and describe no real site."""
+"""The starter scenario, and synthetic years of load for it and the examples. They describe no real site."""
 
 import math
 import random
+import re
 from collections.abc import Mapping
 from datetime import date
 from functools import cache
+from importlib.resources import files
 
 import numpy as np
 
 from advisor.common.arrays import Floats
-from advisor.common.clock import DAY_S, EASTERN, HALF_HOUR_S, Clock, Hours, day_number, midnight_s
+from advisor.common.clock import DAY_S, EASTERN, Clock, Hours, day_number, midnight_s
+from advisor.common.grid import DEFAULT_STEP_MINUTES, TimeGrid
+from advisor.scenario.read import revisions
+from advisor.tariff import books
 
 YEAR = 2025
 _LATITUDE = math.radians(33.7)
 _SOLAR_NOON_UTC_H = 17.6
+
+
+def starter(rate_book: str | None = None) -> str:
+    """The text of the starter scenario, with the schedules of a rate book."""
+    text = (files("advisor.scenario") / "starter.toml").read_text(encoding="utf-8")
+    book = books.rate_book(rate_book or books.DEFAULT_BOOK)
+    revised = revisions(books.DEFAULT_BOOK, book)
+    text = re.sub(r'"([A-Z-]+\d+)"', lambda name: f'"{revised.get(name[1].casefold(), name[1])}"', text)
+    return text.replace(f'rate_book = "{books.DEFAULT_BOOK}"', f'rate_book = "{book.name}"')
 
 
 def office() -> dict[str, Floats]:
@@ -53,11 +67,11 @@ def meter_file(columns: Mapping[str, Floats]) -> str:
 @cache
 def _clock() -> Clock:
     first_s, end_s = (midnight_s(date(year, 1, 1), EASTERN) for year in (YEAR, YEAR + 1))
-    return Clock(np.arange(first_s, end_s, HALF_HOUR_S), EASTERN)
+    return TimeGrid.between(first_s, end_s, EASTERN, DEFAULT_STEP_MINUTES).clock
 
 
 def _days_into_year() -> Floats:
-    return (_clock().start_s + HALF_HOUR_S / 2) / DAY_S - day_number(date(YEAR, 1, 1))
+    return (_clock().start_s + DEFAULT_STEP_MINUTES * 60 / 2) / DAY_S - day_number(date(YEAR, 1, 1))
 
 
 def _during(hours: str) -> Floats:

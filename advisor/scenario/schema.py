@@ -5,37 +5,29 @@ from collections.abc import Iterable
 from datetime import date
 from itertools import combinations, pairwise
 from pathlib import PurePath
-from typing import Annotated, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Discriminator,
+    Field,
+    Tag,
+    create_model,
+    field_validator,
+    model_validator,
+)
 
 from advisor.assets.asset import Asset
-from advisor.assets.keys import MAX_KW, FileName, HintKeys, Kw, Label
-from advisor.assets.kinds.battery import Battery
-from advisor.assets.kinds.capacitor import CapacitorBank
-from advisor.assets.kinds.cooling import CoolingStorage, Precooling
-from advisor.assets.kinds.fleet import Fleet
-from advisor.assets.kinds.process import Process
-from advisor.assets.kinds.shiftable import Shiftable
-from advisor.assets.kinds.solar import Solar
-from advisor.assets.kinds.supply import Curtailment, Generator
+from advisor.assets.finance import Finance
+from advisor.assets.keys import MAX_KW, FileName, HintKeys, Kw, Label, NameOrFile, ScheduleName, Series, key
+from advisor.assets.kinds.all import KINDS as KINDS
 from advisor.common.schema import Model, Name
 
-KINDS = (
-    "battery",
-    "shiftable",
-    "process",
-    "fleet",
-    "cooling_storage",
-    "precooling",
-    "curtailment",
-    "generator",
-    "solar",
-    "capacitor",
-)
 RIDER_WORDS = ("default", "named", "none")
 MAX_SITES = 2000
-MAX_OF_A_KIND = 50
+SCHEDULE_KEYS = ("current_schedule", "previous_schedule", "standard_schedule")
+"""The site keys that hold the name of a schedule, or the path of a tariff file."""
 CYCLE_DAYS = range(15, 46)
 # NAME_kw would repeat a dispatch file's own column.
 _RESERVED_NAMES = ("original",)
@@ -66,7 +58,7 @@ Files = Annotated[
     Annotated[FileName, Tag("one")] | Annotated[list[FileName], Field(min_length=1, max_length=500), Tag("several")],
     Discriminator(lambda value: "several" if isinstance(value, list) else "one"),
 ]
-PeakHistory = Annotated[
+EarlierPeaks = Annotated[
     Annotated[Literal["repeat", "none"], Tag("word")]
     | Annotated[dict[str, OptionalKw], AfterValidator(_months_named), Tag("months")],
     Discriminator(lambda value: "months" if isinstance(value, dict) else "word"),
@@ -84,54 +76,92 @@ def first_repeat(names: Iterable[str]) -> str | None:
     return None
 
 
-def _refuse_top_level_key(key: object) -> None:
-    if key in ScenarioKeys.model_fields and key != "sites":
-        raise ValueError(f"{key} holds for the whole scenario. Move it to the top, above the first [[site]]")
+def _refuse_top_level_key(name: object) -> None:
+    if name == "finance":
+        raise ValueError("finance holds for the whole scenario. Write its heading as [finance]")
+    if name in ScenarioKeys.model_fields and name != "sites":
+        raise ValueError(f"{name} holds for the whole scenario. Move it to the top, above the first [[site]]")
 
 
-class SiteKeys(HintKeys):
+class _AccountKeys(HintKeys):
+    name: Label | None = key("Site name", "The site's name in results. Default: its file's name.", None)
+    load: Files | None = key("Meter files", "The meter file, or a list of files that make up one series.", None)
+    load_scale: float = key(
+        "Load multiplier", "Multiplies the load, to try a larger or smaller site.", 1, gt=0, le=1000
+    )
+    bills: FileName | None = key("Past bills", "A table of past bills, beside or instead of the meter file.", None)
+    current_schedule: ScheduleName | None = key(
+        "Present schedule", "The present schedule: a name or a tariff file.", None
+    )
+    customer_class: Literal["commercial", "industrial"] = key(
+        "Customer class", "Decides some riders and who may join a group.", "commercial"
+    )
+    three_phase: bool = key("Three-phase service", "Whether the service is three-phase.", True)
+    voltage: Literal["secondary", "primary", "transmission"] = key(
+        "Service voltage", "As the bill states it; it sets the fuel price.", "secondary"
+    )
+    inside_city: bool = key("Inside city limits", "Inside city limits: sets the franchise fee.", True)
+    sales_tax_percent: float = key("Sales tax", "Sales tax on the whole bill, in percent.", 0, unit="%", ge=0, le=30)
+    contract_minimum_kw: OptionalKw = key(
+        "Contract minimum", "The contract's least billing demand, in kW.", 0, unit="kW"
+    )
+    contract_capacity_kw: OptionalKw = key("Contract capacity", "The contract's capacity, in kW.", 0, unit="kW")
+    outdoor_lighting: bool = key(
+        "Outdoor lighting", "Declared as outdoor lighting, which lowers a minimum bill.", False
+    )
+    off_peak_rider: bool = key("On an off-peak rider", "On the Off-Peak (OP) or Variable Off-Peak (VOP) rider.", False)
+    facts: dict[Name, bool] = key(
+        "Facts about the site", "True or false for each fact that a schedule's eligibility asks.", {}
+    )
+    peak_history: EarlierPeaks = key(
+        "Earlier peaks", 'Peaks before the data: "repeat", "none", or kW by month, { "2018-08" = 410.0 }.', "repeat"
+    )
+    contract_start: Day | None = key("Contract start", "The date on which the present contract began.", None)
+    switch_date: Day | None = key("Switch date", "The date on which a new schedule would begin.", None)
+    access_charge_per_month: float | None = key(
+        "Access charge",
+        "A group schedule's access charge from the contract, in dollars a month.",
+        None,
+        unit="$ a month",
+        ge=-1e7,
+        le=1e7,
+    )
+    read_dates: list[Day] = key(
+        "Meter read dates", "Meter read dates, oldest first. Default: calendar months.", [], max_length=600
+    )
+    service_limit_kw: Kw | None = key("Service limit", "No plan takes the meter above this many kW.", None, unit="kW")
+
+    control: Literal["live", "day_plan"] = key(
+        "How equipment is run", '"live" with a live meter, or "day_plan" where people follow a plan each day.', "live"
+    )
+    previous_schedule: ScheduleName | None = key(
+        "Previous schedule", "The schedule before a switch, to verify its saving. Default: the present one.", None
+    )
+    solar_buy_back: bool = key("Solar buy-back", "The site sells its surplus under the rate book's buy-back.", False)
+    prices: FileName | None = key(
+        "Hourly prices", "A file of times and prices, headed $/MWh, $/kWh or cents/kWh.", None
+    )
+    baseline: Series | None = key(
+        "Baseline load", "For real-time pricing: the agreed customer baseline load, as a meter file.", None
+    )
+    standard_schedule: ScheduleName | None = key(
+        "Baseline's schedule", "The schedule that prices the baseline load. Default: the present one.", None
+    )
+    events: FileName | None = key(
+        "Event dates", "A table headed event,start,end of critical or coincident peaks, on the site's clock.", None
+    )
+
+
+def _list_of(kind: Any) -> tuple[Any, Any]:
+    return list[kind], key(kind.heading, kind.__doc__.splitlines()[0], [], max_length=kind.most_per_site)
+
+
+_fields: dict[str, Any] = {name: _list_of(kind) for name, kind in KINDS.items()}
+_EquipmentKeys = create_model("_EquipmentKeys", __base__=Model, **_fields)
+
+
+class SiteKeys(_EquipmentKeys, _AccountKeys):  # type: ignore[misc, valid-type]
     """One meter, its account and its equipment."""
-
-    name: Label | None = Field(None, description="The site's name in results. Default: its file's name.")
-    load: Files | None = Field(None, description="The meter file, or a list of files that make up one series.")
-    load_scale: float = Field(1, gt=0, le=1000, description="Multiplies the load's kW and kVAR.")
-    bills: FileName | None = Field(None, description="A table of past bills, beside or instead of `load`.")
-    current_schedule: FileName | None = Field(None, description="The present schedule: a name or a tariff file.")
-    customer_class: Literal["commercial", "industrial"] = Field(
-        "commercial", description="Decides some riders and who may join a group."
-    )
-    three_phase: bool = Field(True, description="Whether the service is three-phase.")
-    voltage: Literal["secondary", "primary", "transmission"] = Field("secondary", description="Sets the fuel price.")
-    inside_city: bool = Field(True, description="Inside city limits: sets the franchise fee.")
-    sales_tax_percent: float = Field(0, ge=0, le=30, description="Sales tax on the whole bill, in percent.")
-    contract_minimum_kw: OptionalKw = Field(0, description="The contract's least billing demand, in kW.")
-    contract_capacity_kw: OptionalKw = Field(0, description="The contract's capacity, in kW.")
-    outdoor_lighting: bool = Field(False, description="Declared as outdoor lighting, which lowers a minimum bill.")
-    off_peak_rider: bool = Field(False, description="On the Off-Peak (OP) or Variable Off-Peak (VOP) rider.")
-    facts: dict[Name, bool] = Field({}, description="True or false for each fact that a schedule's eligibility asks.")
-    peak_history: PeakHistory = Field(
-        "repeat", description='Peaks before the data: "repeat", "none", or kW by month, { "2018-08" = 410.0 }.'
-    )
-    contract_start: Day | None = Field(None, description="The date on which the present contract began.")
-    switch_date: Day | None = Field(None, description="The date on which a new schedule would begin.")
-    access_charge_per_month: float | None = Field(
-        None, ge=-1e7, le=1e7, description="A group schedule's access charge from the contract, in dollars a month."
-    )
-    read_dates: list[Day] = Field(
-        [], max_length=600, description="Meter read dates, oldest first. Default: calendar months."
-    )
-    service_limit_kw: Kw | None = Field(None, description="No plan takes the meter above this many kW.")
-
-    battery: list[Battery] = Field([], max_length=MAX_OF_A_KIND, description="Batteries.")
-    shiftable: list[Shiftable] = Field([], max_length=MAX_OF_A_KIND, description="Loads that may move in a window.")
-    process: list[Process] = Field([], max_length=MAX_OF_A_KIND, description="Batches that run unbroken.")
-    fleet: list[Fleet] = Field([], max_length=MAX_OF_A_KIND, description="Vehicles that charge while parked.")
-    cooling_storage: list[CoolingStorage] = Field([], max_length=MAX_OF_A_KIND, description="Ice or chilled water.")
-    precooling: list[Precooling] = Field([], max_length=MAX_OF_A_KIND, description="Cooling ahead, then coasting.")
-    curtailment: list[Curtailment] = Field([], max_length=MAX_OF_A_KIND, description="Load that may be shed.")
-    generator: list[Generator] = Field([], max_length=MAX_OF_A_KIND, description="Generators.")
-    solar: list[Solar] = Field([], max_length=MAX_OF_A_KIND, description="Solar arrays.")
-    capacitor: list[CapacitorBank] = Field([], max_length=1, description="A capacitor bank to add; at most one.")
 
     @property
     def load_files(self) -> list[str]:
@@ -152,15 +182,15 @@ class SiteKeys(HintKeys):
         """TOML gives a key to the last heading above it, so one added at the end of a file goes astray."""
         if not isinstance(table, dict):
             return table
-        for key in table:
-            _refuse_top_level_key(key)
+        for name in table:
+            _refuse_top_level_key(name)
         for kind in KINDS:
-            own_keys = get_args(cls.model_fields[kind].annotation)[0].model_fields
+            own_keys = KINDS[kind].model_fields
             assets = table[kind] if isinstance(table.get(kind), list) else []
-            for key in (key for asset in assets if isinstance(asset, dict) for key in asset if key not in own_keys):
-                _refuse_top_level_key(key)
-                if key in cls.model_fields and key not in (*KINDS, *HintKeys.model_fields):
-                    raise ValueError(f"{key} stands under [[site.{kind}]]. Move it up, right under [[site]]")
+            for name in (name for asset in assets if isinstance(asset, dict) for name in asset if name not in own_keys):
+                _refuse_top_level_key(name)
+                if name in cls.model_fields and name not in (*KINDS, *HintKeys.model_fields):
+                    raise ValueError(f"{name} stands under [[site.{kind}]]. Move it up, right under [[site]]")
         return table
 
     @field_validator("read_dates")
@@ -202,28 +232,32 @@ class SiteKeys(HintKeys):
 class ScenarioKeys(Model):
     """A scenario: one customer's sites, and the schedules to compare."""
 
-    format: Literal[1] = Field(1, description="Version of this file format.")
-    rate_book: Annotated[Name, BeforeValidator(_year_as_text)] | None = Field(
-        None, description='The set of schedules and riders: "2013" (the default) or "2026".'
+    format: Literal[1] = key("File format", "Version of this file format.", 1)
+    rate_book: Annotated[Name, BeforeValidator(_year_as_text)] | None = key(
+        "Rate book", 'The set of schedules and riders: "2013" (the default) or "2026".', None
     )
-    riders: FileName = Field("default", description='"default" (the rate book\'s), "named", "none", or a rider file.')
-    schedules: list[FileName] | None = Field(
+    riders: NameOrFile = key("Riders", '"default" (the rate book\'s), "named", "none", or a rider file.', "default")
+    schedules: list[ScheduleName] | None = key(
+        "Schedules to compare",
+        "Names or tariff files to solve, eligible or not. Default: the rate book's eligible ones.",
         None,
         min_length=1,
         max_length=100,
-        description="Names or tariff files to solve, eligible or not. Default: the rate book's eligible ones.",
     )
-    time_limit_s: float | None = Field(None, gt=0, le=86400, description="The longest solve of a schedule, in seconds.")
-    sites: list[SiteKeys] = Field(alias="site", min_length=1, max_length=MAX_SITES, description="One for each meter.")
+    time_limit_s: float | None = key(
+        "Time limit", "The longest solve of a schedule, in seconds.", None, unit="seconds", gt=0, le=86400
+    )
+    finance: Finance | None = key("Finance", "The terms on which quotes and sizes are weighed.", None)
+    sites: list[SiteKeys] = key("Sites", "One for each meter.", alias="site", min_length=1, max_length=MAX_SITES)
 
     @model_validator(mode="before")
     @classmethod
     def _keys_are_in_place(cls, table: object) -> object:
-        for key in table if isinstance(table, dict) else ():
-            if key in KINDS:
-                raise ValueError(f"{key} belongs to a site. Write its heading as [[site.{key}]], below [[site]]")
-            if key in SiteKeys.model_fields:
-                raise ValueError(f"{key} belongs to a site. Put it under a [[site]] heading")
+        for name in table if isinstance(table, dict) else ():
+            if name in KINDS:
+                raise ValueError(f"{name} belongs to a site. Write its heading as [[site.{name}]], below [[site]]")
+            if name in SiteKeys.model_fields:
+                raise ValueError(f"{name} belongs to a site. Put it under a [[site]] heading")
         return table
 
     @field_validator("riders")

@@ -7,11 +7,12 @@ from datetime import date
 from pathlib import Path
 from typing import Any, Literal
 
-from advisor.assets.keys import SeriesFile
+from advisor.assets.keys import SeriesFile, series_file
+from advisor.common.clock import EASTERN
 from advisor.common.errors import InputError
 from advisor.meter.hints import Hints
 from advisor.meter.load import Load
-from advisor.scenario.schema import RIDER_WORDS, ScenarioKeys, SiteKeys
+from advisor.scenario.schema import RIDER_WORDS, SCHEDULE_KEYS, ScenarioKeys, SiteKeys
 from advisor.tariff.books import read_riders, read_tariff
 
 BILL_HEADINGS = {
@@ -36,11 +37,12 @@ BILL_HEADINGS = {
     "base": ["base_amount", "base_bill"],
     "amount": ["total", "total_amount", "bill_amount", "total_bill", "cost"],
 }
+DATED_KEYS: tuple[Literal["prices", "events"], ...] = ("prices", "events")
 
 
 @dataclass(frozen=True)
 class Request:
-    kind: Literal["load", "bills", "tariff", "riders"]
+    kind: Literal["load", "bills", "tariff", "riders", "prices", "events"]
     paths: tuple[Path, ...]
     hints: Hints = field(default_factory=Hints)
     signed: bool = False
@@ -48,11 +50,13 @@ class Request:
 
 
 Reader = Callable[[Request], Any]
-"""Answers with a `Load`, a `Table`, a `Tariff` or `Riders`, by the request's kind."""
+"""Answers with a `Load`, a `UserTable`, a `Tariff`, `Riders`, `Prices` or `Events`, by the request's kind."""
 
 
 def read_request(request: Request, before: date | None = None) -> Any:
     """The reader that reads the disk."""
+    from advisor.meter.events import read_events
+    from advisor.meter.prices import read_prices
     from advisor.meter.pvwatts import read_pvwatts
     from advisor.meter.tables.table import read_table
 
@@ -67,6 +71,10 @@ def read_request(request: Request, before: date | None = None) -> Any:
             return read_tariff(path)
         case "riders":
             return read_riders(path)
+        case "prices":
+            return read_prices(path, request.hints.timezone or EASTERN)
+        case "events":
+            return read_events(path, request.hints.timezone or EASTERN)
 
 
 def read_readings(source: Any, request: Request, before: date | None) -> Load:
@@ -84,8 +92,9 @@ def requests(keys: ScenarioKeys, folder: Path) -> list[Request]:
     """Everything that resolving the scenario will ask its reader for, each once."""
     found = [riders_request(keys, folder), *(tariff_request(name, folder) for name in keys.schedules or ())]
     for site in keys.sites:
-        found += [load_request(site, folder), bills_request(site, folder)]
-        found.append(tariff_request(site.current_schedule or "", folder))
+        found += [load_request(site, folder), bills_request(site, folder), baseline_request(site, folder)]
+        found += [tariff_request(getattr(site, name) or "", folder) for name in SCHEDULE_KEYS]
+        found += [dated_request(kind, site, folder, site.timezone) for kind in DATED_KEYS]
         found += [series_request(site, file, folder) for asset in site.assets for file in asset.files.values()]
     return list(dict.fromkeys(request for request in found if request))
 
@@ -104,6 +113,18 @@ def load_request(site: SiteKeys, folder: Path) -> Request | None:
 
 def bills_request(site: SiteKeys, folder: Path) -> Request | None:
     return Request("bills", (folder / site.bills,)) if site.bills else None
+
+
+def baseline_request(site: SiteKeys, folder: Path) -> Request | None:
+    file = site.baseline and series_file(site.baseline)
+    return Request("load", (folder / file.file,), file.hints(site.timezone)) if file else None
+
+
+def dated_request(
+    kind: Literal["prices", "events"], site: SiteKeys, folder: Path, timezone: str | None
+) -> Request | None:
+    name = getattr(site, kind)
+    return Request(kind, (folder / name,), Hints(timezone=timezone)) if name else None
 
 
 def series_request(site: SiteKeys, file: SeriesFile, folder: Path) -> Request:

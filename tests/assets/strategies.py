@@ -21,13 +21,13 @@ _one_of = st.sampled_from
 _DAYS = _one_of(["all", "weekdays", ["mon", "sat"]])
 
 
-def _time(half_hour):
-    return f"{half_hour % 48 // 2:02d}:{half_hour % 2 * 30:02d}"
+def _time(interval):
+    return f"{interval % 48 // 2:02d}:{interval % 2 * 30:02d}"
 
 
 @st.composite
 def _hours(draw, least, most):
-    """A daily stretch of `least` to `most` half hours, which may pass midnight."""
+    """A daily stretch of `least` to `most` intervals, which may pass midnight."""
     start = draw(st.integers(0, 47))
     return f"{_time(start)}-{_time(start + draw(st.integers(least, most)))}"
 

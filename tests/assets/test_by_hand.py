@@ -47,7 +47,7 @@ def test_battery_keeps_its_reserve():
 
 
 def test_battery_loses_charge_while_it_stands():
-    # Full at 14:00. It keeps k each half hour and gives x kW four times: 100 k^4 = x/2 (1 + k + k^2 + k^3).
+    # Full at 14:00. It keeps k each interval and gives x kW four times: 100 k^4 = x/2 (1 + k + k^2 + k^3).
     k = 0.5 ** (1 / 48)
     equipment = fitted(PEAKY, battery={**LOSSLESS, "energy_kwh": 100, "standing_loss_percent_per_day": 50})
     dispatch, _ = solved(equipment, DEMAND)
@@ -55,7 +55,7 @@ def test_battery_loses_charge_while_it_stands():
 
 
 def test_the_reserves_standing_loss_is_bought():
-    # Nothing to gain on a flat price. 500 kWh in reserve loses 1 - 0.9^(1/48) of itself in each of 48 half hours.
+    # Nothing to gain on a flat price. 500 kWh in reserve loses 1 - 0.9^(1/48) of itself in each of 48 intervals.
     battery = {**LOSSLESS, "energy_kwh": 1000, "reserve_percent": 50, "standing_loss_percent_per_day": 10}
     lost_kwh = 48 * 500 * (1 - 0.9 ** (1 / 48))
     assert saving(day_load(100), simple_tariff(), battery=battery) == approx(-0.10 * lost_kwh, abs=0.01)
@@ -329,7 +329,7 @@ def test_sizing_pays_for_the_reserve_too():
 
 
 def test_sizing_says_how_much_of_the_reserves_loss_it_leaves_out():
-    # A fifth of each kWh loses 1 - 0.99^(1/48) of itself in each of 17,520 half hours: 0.73 kWh.
+    # A fifth of each kWh loses 1 - 0.99^(1/48) of itself in each of 17,520 intervals: 0.73 kWh.
     (note,) = fitted(TWO_STEPS, battery=sized(200, reserve_percent=20, standing_loss_percent_per_day=1)).notes
     assert "0.73 kWh a year for each kWh bought" in note.message
 

@@ -2,10 +2,11 @@
 
 import json
 import re
-from typing import get_args
 
+from advisor.assets.finance import Finance, Quote, Replacement
 from advisor.assets.keys import ALL_MONTHS, SeriesFile
 from advisor.assets.kinds.battery import BatterySizing
+from advisor.assets.kinds.solar import SolarSizing
 from advisor.scenario.schema import KINDS, ScenarioKeys, SiteKeys
 from tests.support import ROOT
 
@@ -13,8 +14,12 @@ PAGE = ROOT / "docs/scenario.md"
 MODELS = {
     "Top level": ScenarioKeys,
     "`[[site]]`": SiteKeys,
-    **{f"`[[site.{kind}]]`": get_args(SiteKeys.model_fields[kind].annotation)[0] for kind in KINDS},
+    **{f"`[[site.{kind}]]`": model for kind, model in KINDS.items()},
     "`[site.battery.sizing]`": BatterySizing,
+    "`[site.solar.sizing]`": SolarSizing,
+    "`quote`": Quote,
+    "A replacement": Replacement,
+    "`[finance]`": Finance,
     "An asset's file": SeriesFile,
 }
 
@@ -26,15 +31,16 @@ def key_table(model):
         heirs = sum(name in getattr(base, "model_fields", {}) for base in model.__mro__[:-2])
         return name != "name", not model.model_fields[name].is_required(), heirs
 
-    rows = ["| Key | Default | Meaning |", "|---|---|---|"]
+    rows = ["| Key | Default | Unit | Meaning |", "|---|---|---|---|"]
     for name in sorted(model.model_fields, key=order):
         field = model.model_fields[name]
-        assert field.description, name
+        assert field.title and field.description, name
         if field.is_required():
             default = "required"
         else:
             default = "" if field.default in (None, [], {}, ALL_MONTHS) else f"`{json.dumps(field.default)}`"
-        rows.append(f"| `{field.alias or name}` | {default} | {field.description} |")
+        unit = (field.json_schema_extra or {}).get("unit", "")
+        rows.append(f"| `{field.alias or name}` | {default} | {unit} | {field.description} |")
     return "\n".join(rows) + "\n"
 
 

@@ -5,19 +5,21 @@ from typing import ClassVar, Literal, Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
 from advisor.assets.asset import KW_TOLERANCE, AssetDispatch, AssetModel, SiteContext
-from advisor.assets.devices import HALF_HOUR_H, UninterruptibleLoad
-from advisor.assets.keys import ALL_DAY, KwOrZero, Label
+from advisor.assets.devices import UninterruptibleLoad
+from advisor.assets.keys import ALL_DAY, KwOrZero, Label, key
 from advisor.assets.kinds.movable import MovableAsset
 from advisor.assets.summary import AssetSummary
 from advisor.assets.timetable import NO_DAY, groups, length_h, month_of_year, short_day, whole_lengths, window_for
 from advisor.common.arrays import Flags, Ints
-from advisor.common.clock import HALF_HOUR_S, Clock, Hours, day_date
+from advisor.common.clock import Clock, Hours, day_date
 from advisor.common.errors import Note
+from advisor.common.grid import TimeGrid
 from advisor.common.schema import HoursText, Month
 
+_START_EVERY_MINUTES = 30
 _SUBMETER_SHARE = 0.9
 """A submeter shows a run where it averages this share of the stated kW."""
 
@@ -26,13 +28,17 @@ class Process(MovableAsset):
     """A kiln, a furnace or a wash cycle that cannot stop once started. It is part of the metered load."""
 
     kind: ClassVar[str] = "process"
-    name: Label = Field("process", description="Its name in results.")
-    kw: KwOrZero = Field(description="The kW that it draws while it runs.")
-    runs: HoursText = Field(description='When it runs now, like "14:00-17:00". This sets its length.')
-    window: HoursText = Field(ALL_DAY, description="The hours inside which it may run; they may pass midnight.")
-    start: Literal["daily", "fixed"] = Field("daily", description="Any start each day, or one for each season.")
-    summer_months: list[Month] = Field(
-        [6, 7, 8, 9], max_length=12, description="For a fixed start: one season's months. The rest are the other."
+    heading: ClassVar[str] = "Batch processes"
+    claiming_rank: ClassVar[int] = 0
+    name: Label = key("Name", "Its name in results.", "process")
+    kw: KwOrZero = key("Power", "The kW that it draws while it runs.", unit="kW")
+    runs: HoursText = key("Present hours", 'When it runs now, like "14:00-17:00". This sets its length.')
+    window: HoursText = key("Allowed hours", "The hours inside which it may run; they may pass midnight.", ALL_DAY)
+    start: Literal["daily", "fixed"] = key(
+        "Start time", '"daily" for any start each day, or "fixed" for one in each season.', "daily"
+    )
+    summer_months: list[Month] = key(
+        "Summer months", "For a fixed start: one season's months. The rest are the other.", [6, 7, 8, 9], max_length=12
     )
 
     @model_validator(mode="after")
@@ -46,75 +52,85 @@ class Process(MovableAsset):
         return self
 
     @property
-    def half_hours(self) -> int:
-        return round(length_h(Hours.parse(self.runs)) / HALF_HOUR_H)
+    def run_hours(self) -> float:
+        return length_h(Hours.parse(self.runs))
+
+    def _run_steps(self, grid: TimeGrid) -> int:
+        return round(self.run_hours / grid.hours)
 
     @property
     def _window(self) -> Hours:
         return window_for(Hours.parse(self.runs), Hours.parse(self.window))
 
     def _days(self, clock: Clock) -> tuple[Ints, Ints, Flags]:
-        """The day that each half hour serves, the day whose usual run it is in, and whether it is in the window."""
-        usual_day = self.timetable.day_of(clock, Hours.parse(self.runs))
-        window_day = self.timetable.day_of(clock, self._window)
+        """The day that each interval serves, the day whose usual run it is in, and whether it is in the window."""
+        usual_day = self.working_days.day_of(clock, Hours.parse(self.runs))
+        window_day = self.working_days.day_of(clock, self._window)
         return np.where(usual_day != NO_DAY, usual_day, window_day), usual_day, window_day != NO_DAY
 
-    def _unbroken(self, clock: Clock, places: Ints) -> Ints:
+    def _unbroken(self, grid: TimeGrid, places: Ints) -> Ints:
         """The starts from which a whole run stays on `places`."""
-        span = self.half_hours - 1
+        span = self._run_steps(grid) - 1
         firsts, lasts = places[: max(len(places) - span, 0)], places[span:]
-        starts: Ints = firsts[clock.start_s[lasts] - clock.start_s[firsts] == span * HALF_HOUR_S]
+        starts: Ints = firsts[grid.start_s[lasts] - grid.start_s[firsts] == span * grid.step_s]
         return starts
 
-    def fit(self, premises: SiteContext) -> AssetModel:
+    def _allowed_starts(self, grid: TimeGrid, places: Ints) -> Ints:
+        """A run moves to :00 or :30 at any step, as a crew would have it."""
+        starts = self._unbroken(grid, places)
+        return starts[grid.clock.minute[starts] % _START_EVERY_MINUTES == 0]
+
+    def fit(self, context: SiteContext) -> AssetModel:
+        grid, clock, run_steps = context.grid, context.clock, self._run_steps(context.grid)
         if not self.kw:
-            return AssetModel(UninterruptibleLoad(self.name, 0.0, self.half_hours, (), len(premises.load)))
-        clock = premises.clock
-        self._refuse_short_days(clock)
+            return AssetModel(UninterruptibleLoad(self.name, 0.0, run_steps, (), len(grid), step_hours=grid.hours))
+        self._refuse_short_days(grid)
         day_of, usual_day, open_to_it = self._days(clock)
         places_of = groups(day_of)
-        allowed = {day: self._unbroken(clock, places[open_to_it[places]]) for day, places in places_of.items()}
+        allowed = {day: self._allowed_starts(grid, places[open_to_it[places]]) for day, places in places_of.items()}
         # A run that a clock change or the edge of the data cuts into cannot be told from the rest of the load.
         stated = {
             day: int(places[0])
             for day, places in groups(usual_day).items()
-            if len(places) == self.half_hours and len(self._unbroken(clock, places))
+            if len(places) == run_steps and len(self._unbroken(grid, places))
         }
         usual = {
             day: start
-            for day, start in self._seen_starts(premises, stated, places_of).items()
-            if premises.unclaimed_kw[start : start + self.half_hours].min() >= self.kw - 1e-6
+            for day, start in self._seen_starts(context, stated, places_of).items()
+            if context.unclaimed_kw[start : start + run_steps].min() >= self.kw - 1e-6
         }
         choices, stated_choices = (self._choices(clock, starts, allowed) for starts in (usual, stated))
-        job = UninterruptibleLoad(self.name, self.kw, self.half_hours, choices, len(premises.load), stated_choices)
-        premises.claim(job.baseline_kw)
+        device = UninterruptibleLoad(
+            self.name, self.kw, run_steps, choices, len(grid), stated_choices, step_hours=grid.hours
+        )
+        context.claim(device.baseline_kw)
         if skipped := len(groups(usual_day)) - len(usual):
             message = (
                 f"On {skipped} of its {skipped + len(usual)} days the meter does not show a whole run of {self.title} "
                 f"({self.kw:,g} kW, {self.runs}), so those days are left alone."
             )
-            premises.notes.append(Note("process_days_skipped", message))
-        return AssetModel(job, metered_kw=job.baseline_kw)
+            context.notes.append(Note("process_days_skipped", message))
+        return AssetModel(device, metered_kw=device.baseline_kw)
 
-    def _refuse_short_days(self, clock: Clock) -> None:
-        run_h = self.half_hours * HALF_HOUR_H
-        running_h = whole_lengths(self.timetable, clock, Hours.parse(self.runs))
-        for day, open_h in whole_lengths(self.timetable, clock, self._window).items():
+    def _refuse_short_days(self, grid: TimeGrid) -> None:
+        run_h = self.run_hours
+        running_h = whole_lengths(self.working_days, grid, Hours.parse(self.runs))
+        for day, open_h in whole_lengths(self.working_days, grid, self._window).items():
             if open_h < run_h == running_h.get(day):
                 raise self.refusal(
                     f"window {self.window} is too short: {short_day(day, open_h)}, so only {open_h * self.kw:,g} of "
                     f"its {run_h * self.kw:,g} kWh would fit. Widen window, or leave that day out of days."
                 )
 
-    def _seen_starts(self, premises: SiteContext, stated: dict[int, int], places_of: dict[int, Ints]) -> dict[int, int]:
+    def _seen_starts(self, context: SiteContext, stated: dict[int, int], places_of: dict[int, Ints]) -> dict[int, int]:
         """Each day's start as the submeter shows it; without one, as stated."""
-        drawn_kw = self.drawn_kw(premises)
+        drawn_kw = self.drawn_kw(context)
         if drawn_kw is None or not stated:
             return stated
-        mean_kw = sliding_window_view(drawn_kw, self.half_hours).mean(axis=1)
+        mean_kw = sliding_window_view(drawn_kw, self._run_steps(context.grid)).mean(axis=1)
         best = {}
         for day in stated:
-            starts = self._unbroken(premises.clock, places_of[day])
+            starts = self._unbroken(context.grid, places_of[day])
             best[day] = int(starts[mean_kw[starts].argmax()])
         return {day: start for day, start in best.items() if mean_kw[start] >= _SUBMETER_SHARE * self.kw}
 
@@ -150,10 +166,11 @@ class Process(MovableAsset):
         for day, places in groups(day_of).items():
             now, before = places[running[places]], places[run.before_kw[places] > 0]
             if len(now) != len(before):
-                raise self.failure(f"runs {len(now) / 2:g} hours on {day_date(day)}, not {len(before) / 2:g}")
+                now_h, before_h = len(now) * run.grid.hours, len(before) * run.grid.hours
+                raise self.failure(f"runs {now_h:g} hours on {day_date(day)}, not {before_h:g}")
             if not len(now):
                 continue
-            if len(now) != self.half_hours or (np.diff(run.clock.start_s[now]) != HALF_HOUR_S).any():
+            if len(now) != self._run_steps(run.grid) or (np.diff(run.clock.start_s[now]) != run.grid.step_s).any():
                 raise self.failure(f"breaks its run on {day_date(day)}")
             if now[0] != before[0] and not open_to_it[now].all():
                 raise self.failure(f"runs outside its window {self.window} on {day_date(day)}")
@@ -170,7 +187,7 @@ class Process(MovableAsset):
 
     def check(self, run: AssetDispatch) -> None:
         if not self.submeter:
-            self.check_usual(run, np.where(self.timetable.holds(run.clock, self.runs), self.kw, 0.0))
+            self.check_baseline(run, np.where(self.working_days.holds(run.clock, self.runs), self.kw, 0.0))
         starts = self._starts(run)
         if self.start == "daily":
             return
@@ -180,9 +197,7 @@ class Process(MovableAsset):
             minute = fixed.get(self._season(day))
             if minute is None or run.clock.minute[now] == minute:
                 continue
-            if now != before or (
-                day in windows and minute in run.clock.minute[self._unbroken(run.clock, windows[day])]
-            ):
+            if now != before or (day in windows and minute in run.clock.minute[self._unbroken(run.grid, windows[day])]):
                 raise self.failure(f"leaves its season's start of {_time(minute)} on {day_date(day)}")
 
     def summary(self, run: AssetDispatch) -> AssetSummary:
@@ -194,7 +209,7 @@ class Process(MovableAsset):
         if self.start == "fixed":
             for summer, minute in sorted(self._fixed_starts(run, starts).items(), reverse=True):
                 text += f" Start at {_time(minute)} {'in' if summer else 'outside'} summer."
-        kwh = moved * self.half_hours * HALF_HOUR_H * self.kw
+        kwh = moved * self.run_hours * self.kw
         return AssetSummary(self.name, self.kind, text, kwh, days_moved=moved, days_skipped=skipped)
 
 

@@ -3,17 +3,18 @@
 from typing import ClassVar, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
 from advisor.assets.asset import KW_TOLERANCE, AssetDispatch, AssetModel, SiteContext
 from advisor.assets.devices import ShiftableLoad
-from advisor.assets.keys import ALL_DAY, KwOrZero, Label
+from advisor.assets.keys import ALL_DAY, KwOrZero, Label, key
 from advisor.assets.kinds.movable import MovableAsset
 from advisor.assets.summary import AssetSummary
 from advisor.assets.timetable import NO_DAY, length_h, numbered, short_day, whole_lengths, window_for
 from advisor.common.arrays import Flags, Ints
 from advisor.common.clock import DAY_MINUTES, Clock, Hours
 from advisor.common.errors import Note
+from advisor.common.grid import TimeGrid
 from advisor.common.schema import HoursText
 
 
@@ -21,12 +22,16 @@ class Shiftable(MovableAsset):
     """Pumps, heaters or chargers that can run at any rate, at any time inside a window."""
 
     kind: ClassVar[str] = "shiftable"
-    name: Label = Field("shiftable", description="Its name in results.")
-    kw: KwOrZero | None = Field(None, description="The kW that it draws now. Not needed with a submeter.")
-    runs: HoursText | None = Field(None, description='When it runs now, like "13:00-17:00". Unused with a submeter.')
-    window: HoursText = Field(ALL_DAY, description="The hours to which it may move; they may pass midnight.")
-    max_kw: KwOrZero | None = Field(None, description="The most kW that it can draw. Default: `kw`.")
-    energy_penalty_percent: float = Field(0, ge=0, le=200, description="Percent more energy for each kWh that moves.")
+    heading: ClassVar[str] = "Loads that can move"
+    claiming_rank: ClassVar[int] = 2
+    name: Label = key("Name", "Its name in results.", "shiftable")
+    kw: KwOrZero | None = key("Power", "The kW that it draws now. Not needed with a submeter.", None, unit="kW")
+    runs: HoursText | None = key("Present hours", 'When it runs now, like "13:00-17:00". Unused with a submeter.', None)
+    window: HoursText = key("Allowed hours", "The hours to which it may move; they may pass midnight.", ALL_DAY)
+    max_kw: KwOrZero | None = key("Highest power", "The most kW that it can draw. Default: `kw`.", None, unit="kW")
+    energy_penalty_percent: float = key(
+        "Extra energy", "Percent more energy for each kWh that moves.", 0, unit="%", ge=0, le=200
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -59,34 +64,34 @@ class Shiftable(MovableAsset):
         return Hours(end_minute - DAY_MINUTES, end_minute), window
 
     def _days(self, clock: Clock) -> tuple[Ints, Flags, Flags]:
-        """The day that each half hour serves, whether the load usually runs then, and whether it may move there."""
-        usual_day, window_day = (self.timetable.day_of(clock, hours) for hours in self._stretches())
+        """The day that each interval serves, whether the load usually runs then, and whether it may move there."""
+        usual_day, window_day = (self.working_days.day_of(clock, hours) for hours in self._stretches())
         day_of = np.where(usual_day != NO_DAY, usual_day, window_day)
         return day_of, usual_day != NO_DAY, window_day != NO_DAY
 
-    def fit(self, premises: SiteContext) -> AssetModel:
-        day_of, running, open_to_it = self._days(premises.clock)
-        drawn_kw = self.drawn_kw(premises)
+    def fit(self, context: SiteContext) -> AssetModel:
+        day_of, running, open_to_it = self._days(context.clock)
+        drawn_kw = self.drawn_kw(context)
         if drawn_kw is None:
-            self._refuse_short_days(premises.clock)
+            self._refuse_short_days(context.grid)
         if drawn_kw is None and self.most_kw < (self.kw or 0.0):
             message = f"max_kw of {self.title} is below its kw, so it limits only the hours to which load moves."
-            premises.notes.append(Note("max_kw_below_kw", message))
+            context.notes.append(Note("max_kw_below_kw", message))
         stated_kw = np.where(running, (self.kw or 0.0) if drawn_kw is None else drawn_kw, 0.0)
-        baseline_kw = self.claim(premises, stated_kw)
+        baseline_kw = self.claim(context, stated_kw)
         limit_kw = np.maximum(open_to_it * self.most_kw, baseline_kw)
         penalty = self.energy_penalty_percent / 100
         if drawn_kw is not None:
             stated_kw = np.maximum(running * self.most_kw, baseline_kw)
-        return AssetModel(
-            ShiftableLoad(self.name, baseline_kw, limit_kw, numbered(day_of), penalty, stated_kw),
-            metered_kw=baseline_kw,
+        device = ShiftableLoad(
+            self.name, baseline_kw, limit_kw, numbered(day_of), penalty, stated_kw, step_hours=context.grid.hours
         )
+        return AssetModel(device, metered_kw=baseline_kw)
 
-    def _refuse_short_days(self, clock: Clock) -> None:
+    def _refuse_short_days(self, grid: TimeGrid) -> None:
         runs, window = self._stretches()
-        running_h = whole_lengths(self.timetable, clock, runs)
-        for day, open_h in whole_lengths(self.timetable, clock, window).items():
+        running_h = whole_lengths(self.working_days, grid, runs)
+        for day, open_h in whole_lengths(self.working_days, grid, window).items():
             needed_kwh = (self.kw or 0.0) * running_h.get(day, 0.0)
             if open_h < length_h(window) and self.most_kw * open_h < needed_kwh - 1e-9:
                 raise self.refusal(
@@ -96,7 +101,7 @@ class Shiftable(MovableAsset):
 
     def check(self, run: AssetDispatch) -> None:
         day_of, running, open_to_it = self._days(run.clock)
-        self.check_usual(run, np.where(running, self.kw or 0.0, 0.0))
+        self.check_baseline(run, np.where(running, self.kw or 0.0, 0.0))
         raised = run.flow_kw > run.before_kw + KW_TOLERANCE
         self.forbid(run, raised & ~open_to_it, f"adds load outside its window {self.window}")
         self.forbid(run, raised & (run.flow_kw > self.most_kw + KW_TOLERANCE), f"exceeds its {self.most_kw:,g} kW")

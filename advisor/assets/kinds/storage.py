@@ -1,4 +1,4 @@
-"""What batteries and stores of cooling share: the level that a plan implies, and its check."""
+"""What batteries and stores of cooling share: the state of charge that a plan implies, and its check."""
 
 from dataclasses import dataclass
 from itertools import accumulate
@@ -6,7 +6,6 @@ from itertools import accumulate
 import numpy as np
 
 from advisor.assets.asset import KW_TOLERANCE, AssetDispatch, MeteredAsset, SiteContext
-from advisor.assets.devices import HALF_HOUR_H
 from advisor.common.arrays import Floats
 
 
@@ -18,32 +17,39 @@ class StorageSpec:
     """Reserve included."""
     charge_efficiency: float
     discharge_efficiency: float
-    keep: float
+    loss_percent_per_hour: float
     reserve_kwh: float = 0.0
 
+    def retention(self, hours: float) -> float:
+        """The share of its charge that is left after standing this long."""
+        return float((1 - self.loss_percent_per_hour / 100) ** hours)
 
-def keep_per_half_hour(loss_percent: float, hours: float) -> float:
-    """The share left after half an hour, when `loss_percent` is lost in `hours`."""
-    return float((1 - loss_percent / 100) ** (HALF_HOUR_H / hours))
+
+def hourly_loss_percent(loss_percent_per_day: float) -> float:
+    return float(100 * (1 - (1 - loss_percent_per_day / 100) ** (1 / 24)))
 
 
 class StorageAsset(MeteredAsset):
-    def tank(self, run: AssetDispatch | None = None) -> StorageSpec:
+    @property
+    def installed(self) -> bool:
+        return self.submeter is not None
+
+    def spec(self, run: AssetDispatch | None = None) -> StorageSpec:
         """At the size that `run` chose, if it chose one."""
         raise NotImplementedError
 
-    def past_flow_kw(self, premises: SiteContext) -> Floats | None:
-        flow_kw = self.submeter_kw(premises)
+    def past_flow_kw(self, context: SiteContext) -> Floats | None:
+        flow_kw = self.submeter_kw(context)
         if flow_kw is None:
             return None
-        taken_kwh, given_kwh = (float(np.maximum(sign * flow_kw, 0.0).sum()) * HALF_HOUR_H for sign in (1, -1))
-        tank = self.tank()
-        if given_kwh > 1.01 * taken_kwh + tank.capacity_kwh:
+        taken_kwh, given_kwh = (context.grid.kwh(np.maximum(sign * flow_kw, 0.0)) for sign in (1, -1))
+        spec = self.spec()
+        if given_kwh > 1.01 * taken_kwh + spec.capacity_kwh:
             raise self.refusal(
                 f"its submeter shows {given_kwh:,.0f} kWh given and only {taken_kwh:,.0f} kWh taken. Charging must be "
                 'positive: if the file has it the other way, write submeter = { file = "...", scale = -1 }.'
             )
-        if not given_kwh and taken_kwh > 2 * tank.capacity_kwh / tank.charge_efficiency and premises.years > 0.05:
+        if not given_kwh and taken_kwh > 2 * spec.capacity_kwh / spec.charge_efficiency and context.years > 0.05:
             raise self.refusal(
                 f"its submeter shows {taken_kwh:,.0f} kWh taken and none given. Give a file in which charging is "
                 "positive and discharge negative."
@@ -51,35 +57,35 @@ class StorageAsset(MeteredAsset):
         return flow_kw
 
     def stored_kwh(self, run: AssetDispatch) -> Floats:
-        """The level before the first half hour and after each, reserve included."""
-        tank = self.tank(run)
-        charge_kw = np.maximum(run.flow_kw, 0.0)
-        gains = (charge_kw * tank.charge_efficiency - run.relief_kw / tank.discharge_efficiency) * HALF_HOUR_H
-        from_empty = np.array(list(accumulate(gains.tolist(), lambda kwh, gain: kwh * tank.keep + gain, initial=0.0)))
-        left = tank.keep ** np.arange(len(from_empty))
+        """What it holds before the first interval and after each, reserve included."""
+        spec, hours = self.spec(run), run.grid.hours
+        retention, charge_kw = spec.retention(hours), np.maximum(run.flow_kw, 0.0)
+        gains = (charge_kw * spec.charge_efficiency - run.delivered_kw / spec.discharge_efficiency) * hours
+        from_empty = np.array(list(accumulate(gains.tolist(), lambda kwh, gain: kwh * retention + gain, initial=0.0)))
+        left = retention ** np.arange(len(from_empty))
         if run.start_kwh is not None:
-            start_kwh = run.start_kwh - tank.reserve_kwh
+            start_kwh = run.start_kwh - spec.reserve_kwh
         elif left[-1] < 0.5:
             start_kwh = from_empty[-1] / (1 - left[-1])
         else:
             # With little loss, dividing by it would magnify rounding: take the nearest start that stays inside.
-            lowest, highest = (-from_empty / left).max(), ((tank.capacity_kwh - tank.reserve_kwh - from_empty) / left)
+            lowest, highest = (-from_empty / left).max(), ((spec.capacity_kwh - spec.reserve_kwh - from_empty) / left)
             closing = from_empty[-1] / (1 - left[-1]) if left[-1] < 1 else lowest
             start_kwh = max(min(closing, highest.min()), lowest)
-        levels: Floats = tank.reserve_kwh + from_empty + start_kwh * left
+        levels: Floats = spec.reserve_kwh + from_empty + start_kwh * left
         return levels
 
-    def check_level(self, run: AssetDispatch) -> None:
-        tank, levels = self.tank(run), self.stored_kwh(run)
-        slack_kwh = 10 * KW_TOLERANCE + 1e-5 * tank.capacity_kwh
+    def check_state_of_charge(self, run: AssetDispatch) -> None:
+        spec, levels = self.spec(run), self.stored_kwh(run)
+        slack_kwh = 10 * KW_TOLERANCE + 1e-5 * spec.capacity_kwh
         if run.start_kwh is None and abs(levels[-1] - levels[0]) > slack_kwh:
             raise self.failure(f"ends {levels[-1] - levels[0]:+,.2f} kWh from the level at which it began")
         highest, lowest = np.maximum(levels[1:], levels[:-1]), np.minimum(levels[1:], levels[:-1])
-        self.forbid(run, highest > tank.capacity_kwh + slack_kwh, f"holds over its {tank.capacity_kwh:,g} kWh")
-        cause = "draws on its reserve" if tank.reserve_kwh else "gives energy that it does not hold"
-        self.forbid(run, lowest < tank.reserve_kwh - slack_kwh, cause)
+        self.forbid(run, highest > spec.capacity_kwh + slack_kwh, f"holds over its {spec.capacity_kwh:,g} kWh")
+        cause = "draws on its reserve" if spec.reserve_kwh else "gives energy that it does not hold"
+        self.forbid(run, lowest < spec.reserve_kwh - slack_kwh, cause)
 
     def cycles(self, run: AssetDispatch) -> float:
         """How many times over its whole capacity was drawn."""
-        tank = self.tank(run)
-        return run.relief_kwh / tank.discharge_efficiency / tank.capacity_kwh if tank.capacity_kwh else 0.0
+        spec = self.spec(run)
+        return run.delivered_kwh / spec.discharge_efficiency / spec.capacity_kwh if spec.capacity_kwh else 0.0
