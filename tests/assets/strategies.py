@@ -14,6 +14,7 @@ from tests.support import make_load
 
 # A summer week, the change of season, a holiday, both clock changes, and the turn of the year.
 FIRST_DAYS = ["2019-07-08", "2019-09-29", "2019-07-03", "2019-03-09", "2019-11-02", "2018-12-30"]
+ALL_KINDS = tuple(KINDS)
 LINEAR_KINDS = tuple(kind for kind in KINDS if kind not in ("process", "curtailment", "generator"))
 """Those that never need an integer solve."""
 
@@ -120,7 +121,7 @@ def _past_kw(draw, load, kind, table):
 
 
 @st.composite
-def equipment_mixes(draw, kinds=KINDS, must_have=None, most_assets=3, most_days=4, submeters=False):
+def equipment_mixes(draw, kinds=ALL_KINDS, must_have=None, most_assets=3, most_days=4, submeters=False):
     """An `Equipment` (solve its `.plant`, then `.check` the plan) of `kinds`, one of which is `must_have`."""
     load = draw(loads(most_days))
     chosen = [must_have or draw(_one_of(kinds)), *draw(st.lists(_one_of(kinds), max_size=most_assets - 1))]
