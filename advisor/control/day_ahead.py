@@ -48,7 +48,7 @@ def last_window_end(devices: tuple[Device, ...], day_end: int) -> int:
             ends.append(int(np.flatnonzero(device.window_of == last)[-1]) + 1)
         elif isinstance(device, UninterruptibleLoad):
             runs = (starts for table in device.choices for starts in table.T)
-            ends += [int(starts.max()) + device.half_hours for starts in runs if starts.min() < day_end]
+            ends += [int(starts.max()) + device.run_steps for starts in runs if starts.min() < day_end]
     return max(ends)
 
 
@@ -84,7 +84,7 @@ def embedded(device: Device, before: int, after: int, level_kwh: float = 0.0) ->
         case UninterruptibleLoad():
             choices = tuple(starts + before for starts in device.choices)
             return UninterruptibleLoad(
-                device.name, device.kw, device.half_hours, choices, before + device.load_length + after
+                device.name, device.kw, device.run_steps, choices, before + device.load_length + after
             )
         case Supply():
             return replace(
@@ -99,18 +99,18 @@ def embedded(device: Device, before: int, after: int, level_kwh: float = 0.0) ->
         discharge_limit_kw=padded(device.discharge_limit_kw),
         budgets=budgets(device),
     )
-    if store.keep**DAY < _LEAST_KEPT_IN_A_DAY:
+    if store.retention**DAY < _LEAST_KEPT_IN_A_DAY:
         return replace(store, start_kwh=0.0)
     # Standing loss would drain it through the idle weeks, so the loss of the active hours is taken on delivery.
-    efficiency = store.discharge_efficiency * store.keep ** len(device.charge_limit_kw)
-    return replace(store, keep=1.0, discharge_efficiency=efficiency, start_kwh=level_kwh, end_kwh=level_kwh)
+    efficiency = store.discharge_efficiency * store.retention ** len(device.charge_limit_kw)
+    return replace(store, retention=1.0, discharge_efficiency=efficiency, start_kwh=level_kwh, end_kwh=level_kwh)
 
 
 def without_overfilling(store: Store, flow_kw: Floats, level_kwh: float) -> Floats:
     """The flow with its charging cut where the real store, which holds at least what `embedded` assumed, is full."""
     flows_kw = []
     for kw in flow_kw.tolist():
-        level_kwh *= store.keep
+        level_kwh *= store.retention
         kw = min(kw, max(store.capacity_kwh - level_kwh, 0.0) * 2 / store.charge_efficiency)
         level_kwh += (kw * store.charge_efficiency if kw > 0 else kw / store.discharge_efficiency) / 2
         flows_kw.append(kw)

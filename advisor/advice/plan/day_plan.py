@@ -59,7 +59,7 @@ def plan_day(
     plant = ahead.equipment.plant
     worth = Worth(month, *(_in_month(month, plant.metered(each).kw) for each in (plant.idle, dispatch)))
     saving = worth.saving(plant.operating_cost(dispatch))
-    caps = tuple(worth.caps(ahead.day_length, chosen.keys.service_limit_kw))
+    caps = tuple(worth.caps(ahead.day_length, chosen.service_limit_kw))
     notes = (
         *month.notes,
         *assumed,

@@ -53,7 +53,7 @@ def readings_before(site: Site, day: date) -> Load | None:
 
 
 def look_ahead(site: Site, history: Load | None, day: date, forecast: "Source | None", cycle_end: date) -> Ahead:
-    timezone = site.load.timezone if site.load else site.keys.hints().timezone or EASTERN
+    timezone = site.load.timezone if site.load else site.hints.timezone or EASTERN
     first_s, next_s, end_s = (midnight_s(day + timedelta(days=count), timezone) for count in range(3))
     start_s = np.arange(first_s, end_s, HALF_HOUR_S)
     load, day_length = Load(TimeGrid(start_s, timezone), np.zeros(len(start_s))), (next_s - first_s) // HALF_HOUR_S
@@ -68,13 +68,13 @@ def look_ahead(site: Site, history: Load | None, day: date, forecast: "Source | 
         load = _with_readings(load, history, rows)
         about = f"the load of {day_date(history.clock.day[rows[0]])}, one of the highest recent days of its kind"
     steered = [asset for asset in site.assets if asset.kind != "capacitor"]
-    assets = [asset for asset in steered if not asset.finance]
+    assets = [asset for asset in steered if not asset.unbought]
     unsized = (
         Note(
             "unsized_left_out", f"The plan leaves out {asset.title}. Once it is bought, state its size without sizing."
         )
         for asset in steered
-        if asset.finance
+        if asset.unbought
     )
     with located(site.where):
         series = dict(_series_ahead(site, assets, history, rows, load))
@@ -87,7 +87,7 @@ def look_ahead(site: Site, history: Load | None, day: date, forecast: "Source | 
         # A peak after the cycle's last midnight belongs to another bill.
         if any(isinstance(device, Store) for device in devices) and day + timedelta(days=1) < cycle_end:
             length = max(length, day_length + _RECHARGE_HALF_HOURS)
-        equipment = equipped(length, site.keys.service_limit_kw)
+        equipment = equipped(length, site.service_limit_kw)
     return Ahead(equipment, day_length, about, (*load.notes, *unsized))
 
 
@@ -98,7 +98,7 @@ def _from_file(site: Site, source: Source, load: Load, day_length: int) -> Load:
             read = read_load(source, Hints(timezone=load.timezone))
         except InputError:
             # It may be laid out like the site's own meter file.
-            read = read_load(source, replace(site.keys.hints(), timezone=load.timezone))
+            read = read_load(source, replace(site.hints, timezone=load.timezone))
     places = np.minimum(np.searchsorted(read.start_s, load.start_s), len(read) - 1)
     covered = read.start_s[places] == load.start_s
     if not covered[:day_length].all():
