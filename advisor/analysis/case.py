@@ -8,6 +8,7 @@ from typing import Self
 
 import numpy as np
 
+from advisor.assets.asset import KW_TOLERANCE
 from advisor.assets.equipment import Equipment, Levels
 from advisor.assets.plant import Dispatch, Plant
 from advisor.billing.bill import Bill, bill_load
@@ -105,11 +106,15 @@ class Case:
         """The cheapest dispatch with perfect foresight, and no worse than `starts`. Raises ImportLimitError."""
         from advisor.optimize.solve import solve
 
-        solution = solve(Problem(self.plant, self.contract, self.cycles), self._rebill, settings, starts)
-        self.equipment.check(solution.dispatch)
-        outcome = replace(self._billed(solution.dispatch), solution=solution)
-        self._check_cost(outcome, solution)
-        return outcome
+        return self._checked(solve(self._problem, self._rebill, settings, starts))
+
+    def improved(self, optimum: Outcome, plans: Iterable[Dispatch]) -> Outcome:
+        """An optimum that is not proven, or the cheapest of these plans in its place. They are read only if need be."""
+        from advisor.optimize.solve import improved
+
+        assert optimum.solution
+        solution = improved(optimum.solution, self._problem, self._rebill, plans)
+        return optimum if solution is optimum.solution else self._checked(solution)
 
     def simulate(self, bought: Dispatch | None = None) -> Backtest:
         """Run the controller through the load. Of `bought`, only the sizes are read."""
@@ -118,6 +123,25 @@ class Case:
         plant = self.plant
         run = replay_checked(plant, self.contract, self.cycles, bought or plant.idle, self.equipment.check_replay)
         return Backtest(run.dispatch and self._billed(run.dispatch, start_kwh={}), run.notes)
+
+    def left_alone(self) -> Outcome | None:
+        """Nothing steered, so that only what runs unasked changes the meter. None if that breaks the import limit."""
+        plant = self.plant
+        return self._billed(plant.idle, start_kwh={}) if self.admits(plant.meter_kw(plant.idle)) else None
+
+    def admits(self, meter_kw: Floats) -> bool:
+        limit_kw = self.plant.import_limit_kw
+        return limit_kw is None or bool(np.all(meter_kw <= limit_kw + KW_TOLERANCE))
+
+    @property
+    def _problem(self) -> Problem:
+        return Problem(self.plant, self.contract, self.cycles)
+
+    def _checked(self, solution: Solution) -> Outcome:
+        self.equipment.check(solution.dispatch)
+        outcome = replace(self._billed(solution.dispatch), solution=solution)
+        self._check_cost(outcome, solution)
+        return outcome
 
     def _billed(self, dispatch: Dispatch, start_kwh: Levels = None) -> Outcome:
         equipment, metered = self.equipment, self.plant.metered(dispatch)

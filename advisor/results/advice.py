@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date
 from decimal import Decimal
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 from advisor.results.export import advice_dict, advice_frame, dispatch_frame
+from advisor.results.first_screen import FirstScreen
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
     from advisor.common.errors import Note
     from advisor.meter.load import Load
     from advisor.results.bills import BillsVerdict, CycleRange, Reconciliation
-    from advisor.results.rules import OperatingRules
+    from advisor.results.rules import MonthRules, OperatingRules
     from advisor.tariff.cycles import Cycles
     from advisor.tariff.riders import Riders
     from advisor.tariff.schema import Tariff
@@ -39,7 +40,7 @@ class Period:
 
 @dataclass(frozen=True, eq=False)
 class Operation:
-    """A checked dispatch, half hour by half hour."""
+    """A checked dispatch, interval by interval."""
 
     load: Load
     """The meter after dispatch."""
@@ -47,7 +48,7 @@ class Operation:
     changes_kw: Mapping[str, Floats]
     """Each asset's change to the meter, by its name. With `original_kw` they add up to the meter."""
     stored_kwh: Mapping[str, Floats] = field(default_factory=dict)
-    """Each store's level at the end of each half hour."""
+    """Each store's level at the end of each interval."""
 
     @property
     def columns(self) -> dict[str, Floats]:
@@ -55,13 +56,15 @@ class Operation:
         return {"original_kw": self.original_kw, **{f"{name}_kw": kw for name, kw in self.changes_kw.items()}}
 
     def to_frame(self) -> pd.DataFrame:
-        """The columns of the dispatch file, indexed by the start of each half hour."""
+        """The columns of the dispatch file, indexed by the start of each interval."""
         return dispatch_frame(self)
 
 
 @dataclass(frozen=True)
 class Unchanged:
     """The bill if the site runs as it does now. Every figure is None where one would mislead."""
+
+    json_keys: ClassVar[str] = "base total low high"
 
     base: Decimal | None = None
     total: Decimal | None = None
@@ -82,6 +85,8 @@ class Unchanged:
 class FirstYear:
     """The first twelve bills, under the real ratchet history and any clause on entry."""
 
+    json_keys: ClassVar[str] = "base total"
+
     base: Decimal
     total: Decimal
     # Detail
@@ -90,7 +95,9 @@ class FirstYear:
 
 @dataclass(frozen=True)
 class Optimized:
-    """The best operation with perfect foresight: the ceiling on any saving."""
+    """The best operation with perfect foresight: no controller can save more."""
+
+    json_keys: ClassVar[str] = "base total operating_cost bound status equipment"
 
     base: Decimal
     total: Decimal
@@ -110,13 +117,14 @@ class Optimized:
 
     @property
     def cost(self) -> Decimal:
-        """What schedules are ranked on."""
         return self.total + self.operating_cost
 
 
 @dataclass(frozen=True)
 class Achievable:
-    """What control without foresight kept, as a steady year."""
+    """The test year under causal control."""
+
+    json_keys: ClassVar[str] = "base total operating_cost first_year"
 
     base: Decimal
     total: Decimal
@@ -129,6 +137,26 @@ class Achievable:
     @property
     def cost(self) -> Decimal:
         return self.total + self.operating_cost
+
+
+@dataclass(frozen=True)
+class Expected(Achievable):
+    """The run to count on: the backtest, less any equipment that loses money in it."""
+
+    idle: tuple[str, ...] = ()
+    """The assets that are better left alone."""
+    best_case: bool = False
+    """It is the optimum, for want of a backtest."""
+
+
+@dataclass(frozen=True)
+class TermCosts:
+    """What tells a switch from staying, beside the test year: the first year's cost less a later year's, on each."""
+
+    years: int
+    """For which the switch binds the site."""
+    switching_extra: Decimal
+    staying_extra: Decimal
 
 
 @dataclass(frozen=True)
@@ -147,6 +175,8 @@ class Opening:
 class Option:
     """One schedule for one site."""
 
+    json_keys: ClassVar[str] = "schedule eligible reasons unchanged optimized achievable first_year access_charge_per_month opening"
+
     schedule: str
     eligible: Eligible
     reasons: tuple[str, ...]
@@ -161,10 +191,58 @@ class Option:
     tariff: Tariff | None = field(default=None, repr=False)
     ranges: tuple[CycleRange, ...] = field(default=(), repr=False)
     """From bills alone: each cycle's least and greatest total."""
+    expected: Expected | None = field(default=None, repr=False)
+    term: TermCosts | None = None
+    """Against the current schedule; None for that one itself."""
+    cost_today: Decimal | None = None
+    """Of the current schedule, unchanged."""
+    least_unchanged_cost: Decimal | None = None
+    """Of the schedule to take if nothing is run."""
+
+    @property
+    def cost(self) -> Decimal | None:
+        """What schedules are ranked on."""
+        return self.expected.cost if self.expected else None
+
+    @property
+    def schedule_saving(self) -> Decimal | None:
+        return _less(self.cost_today, self.unchanged)
+
+    @property
+    def saving(self) -> Decimal | None:
+        """With perfect foresight."""
+        return _less(self.cost_today, self.optimized)
+
+    @property
+    def achievable_saving(self) -> Decimal | None:
+        """In the raw backtest."""
+        return _less(self.cost_today, self.achievable)
+
+    @property
+    def expected_saving(self) -> Decimal | None:
+        return _less(self.cost_today, self.expected)
+
+    @property
+    def operation_saving(self) -> Decimal | None:
+        """Against this same schedule unchanged, with perfect foresight."""
+        return _less(self.unchanged.cost, self.optimized)
+
+    @property
+    def flexibility_saving(self) -> Decimal | None:
+        """Against the best schedule for the unchanged load, with perfect foresight."""
+        return _less(self.least_unchanged_cost, self.optimized)
+
+    @property
+    def expected_flexibility_saving(self) -> Decimal | None:
+        return _less(self.least_unchanged_cost, self.expected)
 
     @property
     def needs_group(self) -> bool:
         return self.tariff is not None and self.tariff.eligibility.group is not None
+
+
+def _less(before: Decimal | None, after: Unchanged | Optimized | Achievable | None) -> Decimal | None:
+    return None if before is None or after is None or after.cost is None else before - after.cost
 
 
 @dataclass(frozen=True)
@@ -176,11 +254,65 @@ class Saving:
     operation: Decimal
     """From running the equipment on the recommended schedule, with perfect foresight."""
     achievable: Decimal | None = None
-    """Both together, without foresight. None without the replay."""
+    """Both together under causal control, with any equipment that loses money left idle. None without a backtest."""
+    low: Decimal | None = None
+    """With `high`, the range in which next year's achievable saving should fall in four years of five."""
+    high: Decimal | None = None
+
+    @classmethod
+    def on(cls, option: Option, replayed: bool) -> Saving | None:
+        """From taking this option. None if today's cost or its own is not known exactly."""
+        if option.schedule_saving is None or option.operation_saving is None or option.expected is None:
+            return None
+        achievable = option.expected_saving if replayed and not option.expected.best_case else None
+        return cls(option.schedule_saving, option.operation_saving, achievable)
+
+    @classmethod
+    def of_all(cls, sites: Sequence[SiteAdvice]) -> Saving | None:
+        """Of several sites together, if each has one over a whole year. They share their weather, so ranges add."""
+        savings = [site.saving for site in sites if site.saving and not site.provisional]
+        if len(savings) < len(sites):
+            return None
+        replayed = any(saving.achievable is not None for saving in savings)
+        return cls(
+            sum((saving.schedule for saving in savings), Decimal(0)),
+            sum((saving.operation for saving in savings), Decimal(0)),
+            _sum(site.kept_saving for site in sites) if replayed else None,
+            _sum(saving.low for saving in savings),
+            _sum(saving.high for saving in savings),
+        )
 
     @property
     def ceiling(self) -> Decimal:
+        """The perfect-foresight saving."""
         return self.schedule + self.operation
+
+    @property
+    def expected(self) -> Decimal:
+        """The figure to quote: the achievable one where there is one."""
+        return self.ceiling if self.achievable is None else self.achievable
+
+    @property
+    def from_equipment(self) -> Decimal:
+        return self.expected - self.schedule
+
+
+def _sum(amounts: Iterable[Decimal | None]) -> Decimal | None:
+    """None if any is unknown."""
+    every = list(amounts)
+    return None if None in every else sum(filter(None, every), Decimal(0))
+
+
+@dataclass(frozen=True)
+class PromisedMonth:
+    """One bill as the advice foresees it."""
+
+    month: str
+    baseline: Decimal
+    """The bill on the current schedule, unchanged."""
+    total: Decimal
+    saving: Decimal
+    """Net of an even share of the added operating cost."""
 
 
 @dataclass(frozen=True)
@@ -194,14 +326,23 @@ class Timeline:
     notice_by: date | None
     term_years: int
     full_saving_from: str | None = None
-    """The billing month, like "2020-09", from which the bills are those of the steady year."""
+    """The billing month, like "2020-09", from which the bills are those of the test year."""
     first_year_saving: Decimal | None = None
     term_saving: Decimal | None = None
-    """The first year and then steady years, at today's prices. Like `first_year_saving`, with foresight."""
+    """The first year and then later years, at today's prices. Like `first_year_saving`, with foresight."""
     term_total: Decimal | None = None
     """Bills and operating cost over the term."""
     achievable_first_year_saving: Decimal | None = None
     achievable_term_saving: Decimal | None = None
+
+    @property
+    def expected_first_year_saving(self) -> Decimal | None:
+        achievable = self.achievable_first_year_saving
+        return self.first_year_saving if achievable is None else achievable
+
+    @property
+    def expected_term_saving(self) -> Decimal | None:
+        return self.term_saving if self.achievable_term_saving is None else self.achievable_term_saving
 
 
 Basis = Literal["exact", "estimate", "too_close"]
@@ -225,6 +366,8 @@ class WhatIf:
 class Sensitivity:
     """What would change the answer."""
 
+    json_keys: ClassVar[str] = "cases runner_up price_rise_percent"
+
     cases: tuple[WhatIf, ...]
     runner_up: str | None
     price_rise_percent: float | None
@@ -235,6 +378,11 @@ class Sensitivity:
 @dataclass(frozen=True)
 class SiteAdvice:
     """The advice for one site. Options come best first: eligible ones by cost, then "confirm", then "no"."""
+
+    json_keys: ClassVar[str] = """
+        name period current_schedule provisional recommended recommended_unchanged summary saving options timeline
+        months first_year_months caps sensitivity kw_worth from_bills actions assumptions rulings questions
+    """
 
     name: str
     period: Period
@@ -251,6 +399,9 @@ class SiteAdvice:
     """What to do, and by when."""
     timeline: Timeline | None = None
     sensitivity: Sensitivity | None = None
+    months: tuple[PromisedMonth, ...] = field(default=(), repr=False)
+    """The test year's saving, bill by bill."""
+    first_year_months: tuple[PromisedMonth, ...] = field(default=(), repr=False)
     kw_worth: tuple[KwWorth, ...] = field(default=(), repr=False)
     """What a kW is worth in each month, on the recommended schedule."""
     from_bills: BillsVerdict | None = None
@@ -270,10 +421,33 @@ class SiteAdvice:
     rules: OperatingRules | None = field(default=None, repr=False)
     """Operating rules on the recommended schedule."""
     reconciliation: Reconciliation | None = field(default=None, repr=False)
+    first_screen: FirstScreen = field(default=FirstScreen(), repr=False)
+    advised_options: tuple[Option, ...] = field(default=(), repr=False)
+    """With only the equipment to own or buy, at the sizes to buy, where `options` has other equipment."""
+
+    @property
+    def as_advised(self) -> SiteAdvice:
+        """The same advice, its `options` being those that the recommendation and the saving rest on."""
+        return replace(self, options=self.advised_options, advised_options=()) if self.advised_options else self
+
+    @property
+    def advised(self) -> Option | None:
+        """The recommended schedule with the recommended equipment."""
+        return self.as_advised.option(self.recommended)
+
+    @property
+    def cost_today(self) -> Decimal | None:
+        """What savings are measured against, if it is known exactly."""
+        present = self.option(self.current_schedule)
+        return present.unchanged.cost if present else None
+
+    @property
+    def caps(self) -> tuple[MonthRules, ...]:
+        return self.rules.months if self.rules else ()
 
     @property
     def kept_saving(self) -> Decimal | None:
-        """The saving without foresight. With no equipment that is all of it, replayed or not."""
+        """The achievable saving. With no equipment that is all of it, replayed or not."""
         if self.saving is None:
             return None
         return self.saving.achievable if self.has_equipment else self.saving.ceiling
@@ -286,6 +460,8 @@ class SiteAdvice:
 @dataclass(frozen=True)
 class Advice:
     """The advice for every site of a scenario."""
+
+    json_keys: ClassVar[str] = "rate_book riders sites warnings not_considered"
 
     rate_book: str
     """"none" if every schedule is from a file that belongs to no rate book."""
@@ -305,6 +481,7 @@ class Advice:
     caveats: tuple[Note, ...] = ()
     """What the rate book, the riders and the schedules oblige every result to say."""
     rider_set: Riders | None = field(default=None, repr=False)
+    first_screen: FirstScreen = field(default=FirstScreen(), repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `advisor advise --json` prints."""
