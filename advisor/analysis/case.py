@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 
 from advisor.assets.asset import KW_TOLERANCE
+from advisor.assets.devices import Supply
 from advisor.assets.equipment import Equipment, Levels
 from advisor.assets.plant import Dispatch, Plant
 from advisor.billing.bill import Bill, bill_load
@@ -98,6 +99,14 @@ class Case:
         """The unchanged load: the readings, and any new load that comes whether or not it is steered."""
         return self.equipment.plant.unchanged
 
+    @property
+    def steered(self) -> tuple[str, ...]:
+        """The assets that a controller runs: all devices but those that, like sunshine, run unasked."""
+        return tuple(d.name for d in self.plant.devices if not (isinstance(d, Supply) and d.free))
+
+    def adds_load(self, name: str) -> bool:
+        return any(part.asset.name == name and np.any(part.fitting.added_kw) for part in self.equipment.parts)
+
     def bill(self, load: Load | None = None) -> Bill:
         """Of any load on the same intervals. Default: the unchanged one."""
         return bill_load(self.load if load is None else load, self.contract, self.cycles)
@@ -123,6 +132,11 @@ class Case:
         plant = self.plant
         run = replay_checked(plant, self.contract, self.cycles, bought or plant.idle, self.equipment.check_replay)
         return Backtest(run.dispatch and self._billed(run.dispatch, start_kwh={}), run.notes)
+
+    def unchanged(self, bill: Bill) -> Outcome:
+        """The site as it runs now, given the bill of that."""
+        spent = to_cents(exact(self.equipment.unchanged_operating_cost))
+        return Outcome(self.plant.idle, Operation(self.load, self.load.kw, {}), bill, spent)
 
     def left_alone(self) -> Outcome | None:
         """Nothing steered, so that only what runs unasked changes the meter. None if that breaks the import limit."""

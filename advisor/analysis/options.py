@@ -1,90 +1,105 @@
-"""One schedule for one site: its bill on unchanged load, and its best operation, checked."""
+"""One schedule for one site: its bill on unchanged load, its best operation, and the run to count on."""
 
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from decimal import Decimal
 from pathlib import Path
 
-from advisor.analysis.candidates import Candidate
+from advisor.analysis.access_charge import with_access_charge
+from advisor.analysis.case import Backtest, Case, Outcome
 from advisor.analysis.eligibility import import_limits
 from advisor.analysis.eligibility.rules import Finding, Verdict
 from advisor.analysis.settings import AdviceSettings
 from advisor.analysis.timeline import first_year
 from advisor.analysis.year import Year
-from advisor.assets.plant import Dispatch, Plant
-from advisor.billing.bill import Bill, bill_load, bill_usage
+from advisor.assets.plant import Dispatch
+from advisor.billing.bill import bill_usage
 from advisor.billing.lines import to_cents
-from advisor.common.errors import CheckError
-from advisor.meter.load import Load
-from advisor.optimize.problem import DEFAULT_TIME_LIMIT_S, ImportLimitError, Problem, Settings, Solution
-from advisor.results.advice import Operation, Optimized, Option, Unchanged
-from advisor.tariff.contract import Contract
+from advisor.optimize.problem import DEFAULT_TIME_LIMIT_S, ImportLimitError, Settings, widened
+from advisor.results.advice import Expected, Optimized, Option, Unchanged
 from advisor.tariff.prices import exact
 from advisor.tariff.schema import Tariff
 
-_NO_COST = Decimal("0.00")
-_CENT = 0.01
+_WORTH_TELLING_DOLLARS = 1
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
-    """An option, with what is needed to replay and explain it."""
+class PricedOption:
+    """An option, with the case and the outcomes behind its figures."""
 
-    candidate: Candidate
+    case: Case
+    """For the test year, with any access charge and any limit that eligibility sets."""
     verdict: Verdict
     option: Option
-    plant: Plant | None = None
-    """With the ceiling that eligibility set. None if nothing was solved."""
-    dispatch: Dispatch | None = None
+    optimum: Outcome | None = None
+    """None if nothing was solved."""
+    backtest: Backtest | None = None
+    advised: tuple[Case, Outcome] | None = None
+    """The run behind `option.expected`, on the case of the equipment that it steers. None if it steers none."""
 
     @property
     def tariff(self) -> Tariff:
-        return self.candidate.tariff
+        return self.case.contract.tariff
+
+    @property
+    def is_priced(self) -> bool:
+        return self.option.unchanged.total is not None
 
 
-def price(year: Year, candidate: Candidate, settings: AdviceSettings, model_file: Path | None) -> Outcome:
-    tariff, contract, verdict = candidate.tariff, candidate.contract, candidate.verdict
+def price(
+    year: Year, tariff: Tariff, verdict: Verdict, settings: AdviceSettings, model_file: Path | None = None
+) -> PricedOption:
+    """The current schedule, and one that the scenario names, is solved whatever the verdict."""
+    named = year.names(tariff)
+    forced = named or tariff.name == year.customer.current_schedule
+    case = year.case(with_access_charge(year, tariff, verdict))
     option = Option(tariff.name, verdict.eligible, verdict.reasons, Unchanged(), tariff=tariff)
-    if not candidate.priced:
-        return Outcome(candidate, verdict, option)
-    bill = bill_usage(year.steady(tariff), contract)
-    access = contract.account.access_charge_per_month
-    option = replace(
-        option,
-        unchanged=Unchanged(bill.base, bill.total, bill.total, bill.total, bill, year.unchanged_operating_cost),
-        access_charge_per_month=None if access is None else exact(access),
-    )
+    access = case.contract.account.access_charge_per_month
+    if option.needs_group and access is None and not forced:
+        # Without its access charge it would look far cheaper than it is.
+        return PricedOption(case, verdict, option)
+    bill = bill_usage(year.determinants(tariff), case.contract)
+    unchanged = Unchanged(bill.base, bill.total, bill.total, bill.total, bill, year.unchanged_operating_cost)
+    option = replace(option, unchanged=unchanged, access_charge_per_month=None if access is None else exact(access))
+    priced = PricedOption(case, verdict, option)
     solver = Settings(settings.time_limit_s or DEFAULT_TIME_LIMIT_S, settings.full_resolution, model_file)
-    if year.has_equipment:
-        return _with_equipment(year, Outcome(candidate, verdict, option), solver)
-    if model_file:
-        _solve(year, year.plant, contract, solver)
-    idle = Operation(year.load, year.load.kw, {})
-    same = Optimized(bill.base, bill.total, _NO_COST, float(bill.unrounded_total), "optimal", bill=bill, operation=idle)
-    return Outcome(candidate, verdict, replace(option, optimized=same, first_year=first_year(year, contract, bill)))
-
-
-def _with_equipment(year: Year, priced: Outcome, solver: Settings) -> Outcome:
-    candidate, verdict = priced.candidate, priced.verdict
-    if verdict.only_too_large and not candidate.named:
+    if not year.has_equipment:
+        if model_file:
+            case.optimize(solver)
+        return _without_equipment(year, priced)
+    if verdict.only_too_large and not named:
         priced = _shaved_to_qualify(year, priced, solver)
-    if priced.option.optimized or (verdict.eligible == "no" and not candidate.forced):
+    if priced.optimum or (verdict.eligible == "no" and not forced):
         return priced
-    plant = year.plant if verdict.eligible == "no" else import_limits.staying_eligible(year, candidate.tariff, verdict)
+    if verdict.eligible != "no":
+        priced = replace(priced, case=case.held_under(import_limits.staying_eligible(year, case, verdict)))
     try:
-        return _solved(year, priced, plant, solver)
+        return _solved(year, priced, solver)
     except ImportLimitError as error:
-        raise year.equipment.import_limit_error(error.half_hour, error.over_kw, error.proven) from None
+        raise case.equipment.import_limit_error(error.half_hour, error.over_kw, error.proven) from None
 
 
-def _shaved_to_qualify(year: Year, priced: Outcome, solver: Settings) -> Outcome:
+def _without_equipment(year: Year, priced: PricedOption) -> PricedOption:
+    bill = priced.option.unchanged.bill
+    assert bill
+    same = priced.case.unchanged(bill)
+    bound = float(bill.unrounded_total)
+    optimized = Optimized(
+        bill.base, bill.total, same.operating_cost, bound, "optimal", bill=bill, operation=same.operation
+    )
+    expected = _expected(year, priced.case, same)
+    option = replace(priced.option, optimized=optimized, first_year=expected.first_year, expected=expected)
+    return replace(priced, option=option)
+
+
+def _shaved_to_qualify(year: Year, priced: PricedOption, solver: Settings) -> PricedOption:
     """The option of holding a site that is too large under the limit, if its equipment can."""
-    tariff, verdict = priced.tariff, priced.verdict
-    plant = import_limits.getting_in(year, tariff, verdict)
+    verdict = priced.verdict
+    case = priced.case.held_under(import_limits.getting_in(year, priced.case, verdict))
     reason = "Its equipment cannot hold it under that limit with a margin."
-    if import_limits.within_reach(plant):
+    if import_limits.within_reach(case.plant):
         try:
-            solved = _solved(year, priced, plant, solver)
+            solved = _solved(year, replace(priced, case=case), solver)
         except ImportLimitError as error:
             reason = reason if error.proven else "The time limit ended the search for a plan that holds it under."
         else:
@@ -92,10 +107,10 @@ def _shaved_to_qualify(year: Year, priced: Outcome, solver: Settings) -> Outcome
     return _judged(priced, verdict.adding(Finding("no", reason)))
 
 
-def _opened(year: Year, solved: Outcome) -> Outcome:
+def _opened(year: Year, solved: PricedOption) -> PricedOption:
     option, tariff = solved.option, solved.tariff
-    assert option.optimized
-    opening = import_limits.opening(year, solved.candidate.contract, solved.verdict, option.optimized)
+    assert solved.optimum
+    opening = import_limits.opening(year, solved.case, solved.verdict, solved.optimum)
     finding = Finding(
         "confirm",
         f"{' '.join(solved.verdict.reasons)} The equipment can hold it to {opening.held_under_kw:,.0f} kW, which "
@@ -109,71 +124,134 @@ def _opened(year: Year, solved: Outcome) -> Outcome:
     return _judged(opened, Verdict((finding, *others)))
 
 
-def _judged(priced: Outcome, verdict: Verdict) -> Outcome:
+def _judged(priced: PricedOption, verdict: Verdict) -> PricedOption:
     option = replace(priced.option, eligible=verdict.eligible, reasons=verdict.reasons)
     return replace(priced, verdict=verdict, option=option)
 
 
-def _solve(year: Year, plant: Plant, contract: Contract, solver: Settings) -> Solution:
-    from advisor.optimize.solve import solve
+def _solved(year: Year, priced: PricedOption, solver: Settings) -> PricedOption:
+    """Where the search falls short, the backtest and the plans without each purchase may still beat it."""
+    case, backtest = priced.case, None
+    optimum = case.optimize(solver)
+    assert optimum.solution
+    if optimum.solution.status != "optimal":
+        backtest = case.simulate(optimum.dispatch)
+    without = dict(_without_each_purchase(year, case, optimum, replace(solver, model_file=None)))
+    plans = [widened(case.plant, part.plant, outcome.dispatch) for part, outcome in without.values()]
+    best = case.improved(optimum, [*plans, *([backtest.outcome.dispatch] if backtest and backtest.outcome else [])])
+    assert best.solution
+    saved = {name: one.solution.cost - best.solution.cost for name, (_, one) in without.items() if one.solution}
+    same_sizes = best.dispatch.sizes == optimum.dispatch.sizes
+    priced = _with_optimum(year, replace(priced, backtest=backtest if same_sizes else None), best, saved)
+    expected = replace(_expected(year, case, best), best_case=True)
+    option = replace(priced.option, first_year=expected.first_year, expected=expected)
+    return _or_unchanged(year, replace(priced, option=option, advised=(case, best)))
 
-    def rebill(load: Load) -> float:
-        return float(bill_load(load, contract, year.cycles, plant.allowance_load).unrounded_total)
 
-    return solve(Problem(plant, contract, year.cycles), rebill, solver)
-
-
-def checked_cost(year: Year, plant: Plant, contract: Contract) -> Decimal:
-    """The optimum's total plus operating cost, once it has passed the assets' checks."""
-    dispatch = _solve(year, plant, contract, Settings()).dispatch
-    year.equipment.check(dispatch)
-    total = bill_load(plant.metered(dispatch), contract, year.cycles).total
-    return total + to_cents(exact(plant.operating_cost(dispatch)))
+def _without_each_purchase(
+    year: Year, case: Case, optimum: Outcome, solver: Settings
+) -> Iterator[tuple[str, tuple[Case, Outcome]]]:
+    """Under a service limit there may be no plan without one."""
+    for name in case.equipment.purchases(optimum.dispatch):
+        part = year.case(case.contract).without(name)
+        with suppress(ImportLimitError):
+            yield name, (part, part.optimize(solver))
 
 
-def _solved(year: Year, priced: Outcome, plant: Plant, solver: Settings) -> Outcome:
-    contract = priced.candidate.contract
-    solution = _solve(year, plant, contract, solver)
-    year.equipment.check(solution.dispatch)
-    operation = year.operation(solution.dispatch)
-    bill = bill_load(operation.load, contract, year.cycles)
-    operating_cost = plant.operating_cost(solution.dispatch)
-    _check_cost(year, contract, operation.load, bill, operating_cost, solution)
+def _with_optimum(
+    year: Year, priced: PricedOption, optimum: Outcome, purchases_save: dict[str, float] | None = None
+) -> PricedOption:
+    bill, solution = optimum.bill, optimum.solution
+    assert solution
     optimized = Optimized(
         bill.base,
         bill.total,
-        to_cents(exact(operating_cost)),
+        optimum.operating_cost,
         solution.bound,
         solution.status,
-        year.equipment.summaries(solution.dispatch, _purchases_save(year, contract, solution, solver)),
-        gap=max(solution.cost - solution.bound, 0.0),
+        priced.case.equipment.summaries(optimum.dispatch, purchases_save),
+        gap=solution.gap,
         timed_out=solution.timed_out,
         bill=bill,
-        operation=operation,
+        operation=optimum.operation,
     )
-    option = replace(priced.option, optimized=optimized, first_year=first_year(year, contract, bill))
-    return replace(priced, option=option, plant=plant, dispatch=solution.dispatch)
+    first = priced.option.first_year and first_year(year, priced.case.contract, bill)
+    return replace(priced, option=replace(priced.option, optimized=optimized, first_year=first), optimum=optimum)
 
 
-def _purchases_save(year: Year, contract: Contract, solution: Solution, solver: Settings) -> dict[str, float]:
-    """For each thing bought, how much more the best plan without it costs. There may be none under a service limit."""
-    saved = {}
-    for name in year.equipment.purchases(solution.dispatch):
-        if without := year.equipment.without_purchases(name):
-            with suppress(ImportLimitError):
-                saved[name] = _solve(year, without, contract, replace(solver, model_file=None)).cost - solution.cost
-    return saved
+def improved(year: Year, priced: PricedOption, plans: Sequence[Dispatch]) -> PricedOption:
+    """With a best case that is no worse than these plans for the same equipment."""
+    if priced.optimum is None or (best := priced.case.improved(priced.optimum, plans)) is priced.optimum:
+        return priced
+    return _with_optimum(year, priced, best)
 
 
-def _check_cost(
-    year: Year, contract: Contract, load: Load, bill: Bill, operating_cost: float, solution: Solution
-) -> None:
-    """The solver re-bills as it goes, but what is reported is checked once more, on the very load that is reported."""
-    capped = bill if load.kvar is None else bill_load(load, contract, year.cycles, year.equipment.plant.allowance_load)
-    cost = float(capped.unrounded_total) + operating_cost
-    slack = max(5 * _CENT, 1e-6 * abs(cost))
-    if abs(cost - solution.cost) > slack or solution.bound > cost + slack:
-        raise CheckError(
-            f'site "{year.name}", {contract.tariff.name}: the dispatch bills at ${cost:,.2f}, but the solver gave '
-            f"${solution.cost:,.2f} with a lower bound of ${solution.bound:,.2f}"
+def replayed(year: Year, priced: PricedOption) -> PricedOption:
+    """With the raw backtest, and as the run to count on the cheapest that needs no foresight."""
+    case, option = priced.case, priced.option
+    assert option.expected
+    if priced.optimum is None:
+        return replace(priced, option=replace(option, achievable=option.expected), backtest=Backtest(None))
+    backtest = priced.backtest or case.simulate(priced.optimum.dispatch)
+    priced = replace(priced, backtest=backtest)
+    if raw := backtest.outcome:
+        achievable = _expected(year, case, raw)
+        priced = replace(
+            priced, option=replace(option, achievable=achievable, expected=achievable), advised=(case, raw)
         )
+        priced = _without_losers(year, improved(year, priced, [raw.dispatch]), raw)
+    if run := case.left_alone():
+        priced = _or_idle(year, priced, run, case.steered, instead_of_best_case=True)
+    return _or_unchanged(year, priced)
+
+
+def _without_losers(year: Year, priced: PricedOption, raw: Outcome) -> PricedOption:
+    """Where the bill is lower without some assets' flows, the controller is run again without those assets."""
+    case, plant = priced.case, priced.case.plant
+    steered = case.steered
+    if len(steered) < 2:
+        return priced
+    losers = []
+    for place, device in enumerate(plant.devices):
+        flows_kw = [*raw.dispatch.flows_kw[:place], device.baseline_kw, *raw.dispatch.flows_kw[place + 1 :]]
+        plan = replace(raw.dispatch, flows_kw=tuple(flows_kw))
+        cost = case.bill(plant.metered(plan)).total + exact(plant.operating_cost(plan))
+        if device.name in steered and cost <= raw.cost - _WORTH_TELLING_DOLLARS and not case.adds_load(device.name):
+            losers.append(device.name)
+    if not 0 < len(losers) < len(steered):
+        return priced
+    part = case.without(*losers)
+    if (run := part.simulate(widened(part.plant, plant, raw.dispatch)).outcome) is None:
+        return priced
+    # An asset that is not steered goes on as its submeter showed, at the same cost.
+    spent = case.equipment.unchanged_operating_cost - part.equipment.unchanged_operating_cost
+    run = replace(run, operating_cost=run.operating_cost + to_cents(exact(spent)))
+    if run.cost >= raw.cost:
+        return priced
+    expected = replace(_expected(year, case, run), idle=tuple(losers))
+    return replace(priced, option=replace(priced.option, expected=expected), advised=(part, run))
+
+
+def _or_unchanged(year: Year, priced: PricedOption) -> PricedOption:
+    """Changing nothing is an option wherever it holds the limits. It can beat even the optimum, by a standby draw."""
+    case, bill = priced.case, priced.option.unchanged.bill
+    assert bill
+    if not case.admits(case.load.kw):
+        return priced
+    return _or_idle(year, priced, case.unchanged(bill), tuple(asset.name for asset in case.site.assets))
+
+
+def _or_idle(
+    year: Year, priced: PricedOption, run: Outcome, idle: tuple[str, ...], *, instead_of_best_case: bool = False
+) -> PricedOption:
+    so_far = priced.option.expected
+    assert so_far
+    if run.cost >= so_far.cost and not (instead_of_best_case and so_far.best_case):
+        return priced
+    expected = replace(_expected(year, priced.case, run), idle=idle)
+    return replace(priced, option=replace(priced.option, expected=expected), advised=None)
+
+
+def _expected(year: Year, case: Case, run: Outcome) -> Expected:
+    first = first_year(year, case.contract, run.bill)
+    return Expected(run.bill.base, run.bill.total, run.operating_cost, first, run.bill, run.operation)

@@ -1,17 +1,64 @@
 """Which schedule wins: the cheapest that the site may take, unless its lead over the present one is a tie."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from decimal import Decimal
 
 from advisor.optimize.group_rule import GroupRule
+from advisor.results.advice import Option, TermCosts
 
 TIE = Decimal("0.01")
-"""A smaller lead than this share of the present schedule's cost is no reason to switch."""
+"""A smaller lead than this share of the present schedule's cost, each year and over the term, is no reason to move."""
 _NUDGE = Decimal("0.000001")
+_SLIVER = Decimal("0.001")
 
-Costs = Mapping[str, Decimal]
-"""The cost of each schedule that a site may take."""
+
+@dataclass(frozen=True)
+class Contest:
+    """The schedules that one site may take."""
+
+    costs: Mapping[str, Decimal]
+    present: str | None = None
+    terms: Mapping[str, TermCosts] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, options: Iterable[Option], present: str | None) -> "Contest":
+        """On the run to count on. The caller leaves out those that the site may not take."""
+        solved = [option for option in options if option.expected]
+        costs = {option.schedule: option.cost for option in solved if option.cost is not None}
+        return cls(costs, present, {option.schedule: option.term for option in solved if option.term})
+
+    def among(self, schedules: Iterable[str]) -> "Contest":
+        kept = set(schedules)
+        return Contest({name: cost for name, cost in self.costs.items() if name in kept}, self.present, self.terms)
+
+    def term_lead(self, rival: str) -> tuple[Decimal, Decimal]:
+        """What a rival saves against the present schedule over its own term, and what staying would cost."""
+        assert self.present
+        term = self.terms.get(rival) or TermCosts(1, Decimal(0), Decimal(0))
+        staying = term.years * self.costs[self.present] + term.staying_extra
+        return staying - term.years * self.costs[rival] - term.switching_extra, staying
+
+    @property
+    def weighed(self) -> dict[str, Decimal]:
+        """The costs with the tie rule worked in, so that the least of them is the advice."""
+        costs = dict(self.costs)
+        if self.present not in costs:
+            return costs
+        now = costs[self.present]
+        bar = costs[self.present] = now - abs(now) * TIE + _NUDGE
+        for name, cost in self.costs.items():
+            if name != self.present and bar <= cost < now:
+                lead, staying = self.term_lead(name)
+                if lead >= TIE * abs(staying):
+                    costs[name] = bar - (now - cost) * _SLIVER
+        return costs
+
+    @property
+    def winner(self) -> str | None:
+        """The advice for a site on its own. Of equal costs, the first listed wins."""
+        weighed = self.weighed
+        return min(weighed, key=weighed.__getitem__, default=None)
 
 
 @dataclass(frozen=True)
@@ -20,38 +67,24 @@ class Choice:
 
     recommended: str | None
     recommended_unchanged: str | None
-    groups: Mapping[str, Sequence[str]]
+    groups: Mapping[str, tuple[str, ...]]
     """For each group schedule that is recommended, its sites."""
 
     def partners_of(self, site: str) -> list[str]:
         return [name for name in self.groups.get(self.recommended or "", ()) if name != site]
 
 
-def to_beat(costs: Costs, present: str | None) -> dict[str, Decimal]:
-    """The costs with the present schedule's less the tie, so that the least of them is the advice."""
-    return {name: cost - abs(cost) * TIE + _NUDGE if name == present else cost for name, cost in costs.items()}
-
-
-def winner(costs: Costs, present: str | None) -> str | None:
-    """The advice for a site on its own. Of equal costs, the first listed wins."""
-    weighed = to_beat(costs, present)
-    return min(weighed, key=weighed.__getitem__, default=None)
-
-
-def winners(costs: Sequence[Costs], present: Sequence[str | None], pools: Sequence[GroupRule]) -> list[str | None]:
+def winners(contests: Sequence[Contest], rules: Sequence[GroupRule]) -> list[str | None]:
     """The advice for all sites together."""
-    shared = {pool.schedule for pool in pools}
-    alone = [
-        winner({name: cost for name, cost in own.items() if name not in shared}, now)
-        for own, now in zip(costs, present, strict=True)
-    ]
-    if not any(shared & own.keys() for own in costs):
+    shared = {rule.schedule for rule in rules}
+    alone = [contest.among(contest.costs.keys() - shared).winner for contest in contests]
+    if not any(shared & contest.costs.keys() for contest in contests):
         return alone
     from advisor.optimize.choice import choose
 
     # Only a site's best schedule on its own can be in the answer, and naming it keeps ties in the listed order.
     offers = [
-        {name: float(cost) for name, cost in to_beat(own, now).items() if name == best or name in shared}
-        for own, now, best in zip(costs, present, alone, strict=True)
+        {name: float(cost) for name, cost in contest.weighed.items() if name == best or name in shared}
+        for contest, best in zip(contests, alone, strict=True)
     ]
-    return choose(offers, pools)
+    return choose(offers, rules)

@@ -1,16 +1,18 @@
 """From the steady year to the calendar: the first year, the dates of a switch, and the total over the term."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date
 from decimal import Decimal
+from itertools import chain, cycle, islice
 
 from advisor.analysis.dates import billing_month_of, contract_exit
 from advisor.analysis.first_year import Past, entry_floor_kw, first_year_bill, ratchets
 from advisor.analysis.year import Year
-from advisor.billing.bill import Bill, bill_usage
+from advisor.billing.bill import Bill
+from advisor.billing.lines import to_cents
 from advisor.common.clock import month_name, month_number
-from advisor.results.advice import Achievable, FirstYear, Optimized, Option, Timeline
+from advisor.results.advice import Achievable, FirstYear, Optimized, Option, TermCosts, Timeline, Today
 from advisor.scenario.resolved import Site
 from advisor.tariff.contract import Contract
 from advisor.tariff.cycles import Cycle
@@ -39,7 +41,7 @@ def first_billing_month(site: Site, tariff: Tariff, ranked: Sequence[Cycle], dat
     dates = switch_dates(site, tariff, data_end)
     if dates.earliest_switch or site.keys.switch_date:
         return billing_month_of(dates.start, ranked)
-    months = [cycle.month for cycle in ranked]
+    months = [one.month for one in ranked]
     return max(min(months), max(months) - 11)
 
 
@@ -49,64 +51,83 @@ def floor_on_entry_kw(year: Year, tariff: Tariff) -> Decimal | None:
     return entry_floor_kw(tariff, year.current, year.metered(year.current), first_month(year, tariff))
 
 
-def first_year(year: Year, contract: Contract, steady: Bill, month: int | None = None) -> FirstYear:
-    """The load behind a steady bill, billed from `month` on (default: from this schedule's own start)."""
+def first_year(year: Year, contract: Contract, test_year: Bill, month: int | None = None) -> FirstYear:
+    """The load behind the test year's bill, billed from `month` on (default: from this schedule's own start)."""
     tariff = contract.tariff
     held = bool(ratchets(tariff))
     past = Past(
         first_month(year, tariff) if month is None else month,
         year.account,
         year.metered(tariff) if held else (),
-        year.steady(tariff),
+        year.determinants(tariff),
         floor_on_entry_kw(year, tariff),
     )
-    bill = first_year_bill([cycle.usage for cycle in steady.months], contract, past)
+    bill = first_year_bill([one.usage for one in test_year.months], contract, past)
     return FirstYear(bill.base, bill.total, bill)
 
 
-def timeline(year: Year, best: Option, present: Contract | None) -> Timeline:
-    """`present` is the steady contract of the current schedule."""
-    assert best.tariff
-    dates = switch_dates(year.site, best.tariff, year.data_end)
-    if year.provisional:
-        return dates
-    if present is None:
-        return with_term(dates, best, None)
-    today, spent = bill_usage(year.steady(present.tariff), present), year.unchanged_operating_cost
-    first_today = first_year(year, present, today, first_month(year, best.tariff))
-    return with_term(dates, best, (first_today.total + spent, today.total + spent))
+def term_costs(year: Year, switching: tuple[Contract, Bill], staying: tuple[Contract, Bill]) -> TermCosts:
+    """Each is a contract and its bill of the test year. Both first years start when the switch could."""
+    tariff = switching[0].tariff
+    month = first_month(year, tariff)
+    extras = (first_year(year, contract, bill, month).total - bill.total for contract, bill in (switching, staying))
+    return TermCosts(switch_dates(year.site, tariff, year.data_end).term_years, *extras)
 
 
-def with_term(dates: Timeline, best: Option, today: tuple[Decimal, Decimal] | None) -> Timeline:
-    """Add the money. `today` is the cost of changing nothing, in the first year and in a steady one."""
-    assert best.optimized and best.first_year
+def yearly_costs(year: Year, best: Option, staying: tuple[Contract, Option] | None, years: int) -> list[Decimal]:
+    """Each year's bills and operating cost from now, on the present schedule until `best` can start."""
+    assert best.tariff and best.expected and best.expected.first_year
+    now, start = year.site.keys.switch_date or year.data_end, switch_dates(year.site, best.tariff, year.data_end).start
+    begins = billing_month_of(now, year.cycles.cycles)
+    waiting = billing_month_of(start, year.cycles.cycles) - begins
+    months: list[Decimal] = []
+    if waiting > 0 and staying and (run := staying[1].expected) and run.bill:
+        months += islice(_monthly_costs(run, first_year(year, staying[0], run.bill, begins)), waiting)
+    months += islice(_monthly_costs(best.expected, best.expected.first_year), 12 * years)
+    count = len(year.cycles.cycles)
+    return [to_cents(sum(months[place * count : (place + 1) * count], Decimal(0))) for place in range(years)]
+
+
+def _monthly_costs(run: Achievable, first: FirstYear) -> Iterator[Decimal]:
+    """The first year's months, and then the test year's for ever."""
+    assert run.bill and first.bill
+    later = {month.usage.cycle.month % 12: month.total for month in run.bill.months}
+    repeated = cycle(later[month.usage.cycle.month % 12] for month in first.bill.months)
+    share = run.operating_cost / len(first.bill.months)
+    return (total + share for total in chain((month.total for month in first.bill.months), repeated))
+
+
+def with_term(dates: Timeline, best: Option, today: Today | None, replayed: bool = False) -> Timeline:
+    """Add the money to the dates."""
+    assert best.optimized and best.first_year and best.expected and best.expected.first_year
     years = dates.term_years
     month = _full_saving_month(best.first_year, best.optimized, month_number(dates.start))
     first_cost, term_cost = _costs(best.optimized, best.first_year, years)
     dates = replace(dates, full_saving_from=month_name(month), term_total=term_cost)
     if today is None:
         return dates
-    first_today, term_today = today[0], today[0] + (years - 1) * today[1]
+    first_today = today.first_year.total + today.operating_cost
+    term_today = first_today + (years - 1) * (today.test_year.total + today.operating_cost)
     dates = replace(dates, first_year_saving=first_today - first_cost, term_saving=term_today - term_cost)
-    if best.achievable is None or best.achievable.first_year is None:
+    if not replayed or best.expected.best_case:
         return dates
-    first_cost, term_cost = _costs(best.achievable, best.achievable.first_year, years)
+    first_cost, term_cost = _costs(best.expected, best.expected.first_year, years)
     return replace(
         dates, achievable_first_year_saving=first_today - first_cost, achievable_term_saving=term_today - term_cost
     )
 
 
-def _costs(steady: Optimized | Achievable, first: FirstYear, years: int) -> tuple[Decimal, Decimal]:
+def _costs(run: Optimized | Achievable, first: FirstYear, years: int) -> tuple[Decimal, Decimal]:
     """Bills and operating cost of the first year, and of the whole term."""
-    first_cost = first.total + steady.operating_cost
-    return first_cost, first_cost + (years - 1) * steady.cost
+    first_cost = first.total + run.operating_cost
+    return first_cost, first_cost + (years - 1) * run.cost
 
 
-def _full_saving_month(first: FirstYear, steady: Optimized, start_month: int) -> int:
+def _full_saving_month(first: FirstYear, run: Optimized, start_month: int) -> int:
     """The month after the last one that costs more in the first year than it will later."""
-    assert first.bill and steady.bill
-    later = {cycle.usage.cycle.month % 12: cycle.total for cycle in steady.bill.months}
-    bills = [(cycle.usage.cycle.month, cycle.total) for cycle in first.bill.months]
+    assert first.bill and run.bill
+    later = {month.usage.cycle.month % 12: month.total for month in run.bill.months}
+    bills = [(month.usage.cycle.month, month.total) for month in first.bill.months]
     full = max((month + 1 for month, total in bills if total > later[month % 12] + _ROUNDING), default=bills[0][0])
     # An undated first year is billed as the ranked year, but lived after it.
     return full + 12 * round((start_month - bills[0][0]) / 12)

@@ -5,15 +5,15 @@ from datetime import date
 from decimal import Decimal
 from functools import cached_property
 
+from advisor.analysis.case import Case
 from advisor.analysis.eligibility.rules import Customer, Verdict, assess
 from advisor.analysis.first_year import entry_clause, has_entry_periods
 from advisor.analysis.history import History, site_history
-from advisor.assets.equipment import Equipment, Levels
-from advisor.assets.plant import Dispatch, Plant
+from advisor.assets.equipment import Equipment
 from advisor.billing.lines import to_cents
 from advisor.billing.usage import Determinants, measure
 from advisor.meter.load import Load
-from advisor.results.advice import Operation, Period
+from advisor.results.advice import Period
 from advisor.scenario.resolved import Scenario, Site, located
 from advisor.tariff.contract import Account, Contract
 from advisor.tariff.cycles import Cycles, cut_test_year
@@ -37,11 +37,14 @@ class Year:
     scenario: Scenario
     site: Site
     data: Load
-    """All of it; `load` is the part that is ranked."""
+    """All of it."""
     history: History
     cycles: Cycles
-    equipment: Equipment
+    readings: Load
+    """The part that is ranked."""
     overrides_read_dates: bool = False
+    _cases: dict[object, Case] = field(default_factory=dict)
+    """One for each way in which the equipment has had to be fitted."""
     _measured: dict[tuple[str, bool], list[Determinants]] = field(default_factory=dict)
 
     @classmethod
@@ -53,11 +56,23 @@ class Year:
         history = site_history(site, leading, calendar_months=calendar_months)
         rows, cycles = cut_test_year(site.load, history.cycles)
         load = site.load if len(rows) == len(site.load) else site.load.part(rows)
-        return cls(scenario, site, site.load, history, cycles, site.equip(load))
+        year = cls(scenario, site, site.load, history, cycles, load)
+        year.case(year.contract(leading))
+        return year
 
-    def on(self, load: Load) -> "Year":
-        """The same year and equipment with other readings in the ranked half hours."""
-        return replace(self, equipment=self.site.equip(load), _measured={})
+    def with_site(self, site: Site) -> "Year":
+        """The same year with other assets."""
+        return replace(self, site=site, _cases={}, _measured={})
+
+    def case(self, contract: Contract) -> Case:
+        key = None
+        if key not in self._cases:
+            self._cases[key] = Case.of(self.site, self.readings, self.cycles, contract, self.account)
+        return replace(self._cases[key], contract=contract)
+
+    def names(self, tariff: Tariff) -> bool:
+        """Whether the scenario asks for this schedule by name."""
+        return self.scenario.named and any(one.name == tariff.name for one in self.scenario.tariffs)
 
     def by_calendar_month(self) -> "Year":
         if not self.site.keys.read_dates and self.site.bills is None:
@@ -83,14 +98,15 @@ class Year:
         """With the real history."""
         return self.history.account
 
-    @property
-    def plant(self) -> Plant:
-        return self.equipment.plant
+    @cached_property
+    def equipment(self) -> Equipment:
+        """As fitted for the current schedule, or else for the first."""
+        return self.case(self.contract(self.current or self.scenario.tariffs[0])).equipment
 
     @property
     def load(self) -> Load:
         """The unchanged load."""
-        return self.plant.unchanged
+        return self.equipment.plant.unchanged
 
     @property
     def has_equipment(self) -> bool:
@@ -135,7 +151,7 @@ class Year:
         account = replace(self.account, repeat_history=True, earlier_peaks_kw={})
         return self.scenario.contract(self.site, tariff, account, latest_prices=True)
 
-    def steady(self, tariff: Tariff) -> list[Determinants]:
+    def determinants(self, tariff: Tariff) -> list[Determinants]:
         """The unchanged load of each ranked cycle."""
         return self._measure(tariff, self.load, self.cycles)
 
@@ -158,15 +174,11 @@ class Year:
 
     def assess(self, tariff: Tariff) -> Verdict:
         hours_of = self.hours_of(tariff)
-        return assess(tariff, self.customer, self.steady(tariff), self.steady(hours_of) if hours_of else ())
-
-    def operation(self, dispatch: Dispatch, start_kwh: Levels = None) -> Operation:
-        changes_kw, stored_kwh = self.equipment.changes_kw(dispatch), self.equipment.stored_kwh(dispatch, start_kwh)
-        return Operation(self.plant.metered(dispatch), self.load.kw, changes_kw, stored_kwh)
+        return assess(tariff, self.customer, self.determinants(tariff), self.determinants(hours_of) if hours_of else ())
 
     def unseen(self, tariff: Tariff) -> str | None:
         """What the whole months of the data never meet, so that this schedule's year cannot be judged."""
-        whole = [usage for usage in self.steady(tariff) if not usage.cycle.partial]
+        whole = [usage for usage in self.determinants(tariff) if not usage.cycle.partial]
         if not whole:
             return "billing month"
         if not self.provisional:

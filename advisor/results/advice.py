@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from decimal import Decimal
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 from advisor.results.export import advice_dict, advice_frame, dispatch_frame
@@ -175,7 +176,9 @@ class Opening:
 class Option:
     """One schedule for one site."""
 
-    json_keys: ClassVar[str] = "schedule eligible reasons unchanged optimized achievable first_year access_charge_per_month opening"
+    json_keys: ClassVar[str] = (
+        "schedule eligible reasons unchanged optimized achievable first_year access_charge_per_month opening"
+    )
 
     schedule: str
     eligible: Eligible
@@ -316,6 +319,30 @@ class PromisedMonth:
 
 
 @dataclass(frozen=True)
+class Today:
+    """The bills of changing nothing, which every saving is measured against."""
+
+    test_year: Bill
+    first_year: Bill
+    """Over the same months as the advice's first year."""
+    operating_cost: Decimal = Decimal(0)
+
+    def promised(self, run: Achievable) -> tuple[tuple[PromisedMonth, ...], tuple[PromisedMonth, ...]]:
+        """A run's saving bill by bill, in the test year and in the first."""
+        assert run.bill and run.first_year and run.first_year.bill
+        added = run.operating_cost - self.operating_cost
+        return _by_month(self.test_year, run.bill, added), _by_month(self.first_year, run.first_year.bill, added)
+
+
+def _by_month(before: Bill, after: Bill, added_cost: Decimal) -> tuple[PromisedMonth, ...]:
+    so_far = [round(added_cost * count / len(after.months), 2) for count in range(len(after.months) + 1)]
+    return tuple(
+        PromisedMonth(new.usage.cycle.name, old.total, new.total, old.total - new.total - (end - start))
+        for old, new, (start, end) in zip(before.months, after.months, pairwise(so_far), strict=True)
+    )
+
+
+@dataclass(frozen=True)
 class Timeline:
     """When the recommendation can start, and what it brings over its contract."""
 
@@ -372,7 +399,7 @@ class Sensitivity:
     runner_up: str | None
     price_rise_percent: float | None
     """The rise in the recommended schedule's own prices at which the runner-up costs the same."""
-    method: str
+    method: str = ""
 
 
 @dataclass(frozen=True)

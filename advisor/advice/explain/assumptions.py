@@ -1,8 +1,9 @@
 """What a result rests on: its assumptions, the readings that moved it, and what to ask the utility."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
-from advisor.advice.explain.summary import open_costs
+from advisor.advice.explain.summary import open_contest
 from advisor.analysis.first_year import ratchets
 from advisor.analysis.ranking import TIE
 from advisor.analysis.timeline import floor_on_entry_kw
@@ -10,7 +11,7 @@ from advisor.analysis.year import Year
 from advisor.billing.bill import CycleBill
 from advisor.common.errors import Note
 from advisor.common.text import counted, day, dollars, listed, stretch
-from advisor.results.advice import Option, SiteAdvice
+from advisor.results.advice import Option, Sensitivity, SiteAdvice
 from advisor.tariff.charges import ReactiveCharge
 from advisor.tariff.contract import Account, Contract
 from advisor.tariff.schema import Tariff
@@ -21,6 +22,19 @@ NOT_CONSIDERED = (
     "The price of equipment, except where the scenario asks for its size to be chosen.",
     "Energy sent to the grid earns nothing.",
 )
+_REBILLED = (
+    "The load is scaled (summer is June to September), eligibility is tested again, and each schedule re-billed."
+)
+_ESTIMATED = (
+    " The equipment stays as it is. An estimate takes it to save what it saves today; where a saving that followed "
+    "the load could change the winner, the closest schedules are solved again, or the case is marked too close."
+)
+_GROUP = " The group and its access charge stay as they are."
+_PRICE = " The price rise is on the schedule's own charges and the riders on them, not on fuel."
+
+
+def with_method(found: Sensitivity, site: SiteAdvice, in_a_group: bool) -> Sensitivity:
+    return replace(found, method=_REBILLED + _ESTIMATED * site.has_equipment + _GROUP * in_a_group + _PRICE)
 
 
 def account_assumptions(site: SiteAdvice, account: Account, three_phase: bool, riders: bool) -> Iterator[Note]:
@@ -85,7 +99,10 @@ def rulings(site: SiteAdvice, year: Year, contracts: Sequence[Contract]) -> Iter
             f'Riders newer than the sheet are added to {listed(later)}. riders = "named" leaves them out.',
         )
     if _tied(site):
-        yield Note("tie", f"A lead under {TIE:.0%} over the current schedule is a tie, so the advice is to stay.")
+        yield Note(
+            "tie",
+            f"A lead under {TIE:.0%} over the current schedule, each year and over the contract, is a tie, so the advice is to stay.",
+        )
 
 
 def sheet_readings(site: SiteAdvice) -> Iterator[Note]:
@@ -149,10 +166,9 @@ def _bill_rulings(option: Option, tariff: Tariff, months: Sequence[CycleBill], y
 
 def _tied(site: SiteAdvice) -> bool:
     best = site.option(site.recommended)
-    if best is None or best.optimized is None or best.schedule != site.current_schedule:
+    if best is None or best.cost is None or best.schedule != site.current_schedule:
         return False
-    leads = (best.optimized.cost - cost for cost in open_costs(site).values())
-    return any(1 <= lead < TIE * best.optimized.cost for lead in leads)
+    return any(1 <= best.cost - cost < TIE * best.cost for cost in open_contest(site).costs.values())
 
 
 def questions(site: SiteAdvice) -> Iterator[str]:

@@ -1,14 +1,14 @@
 """What a site's advice must warn of."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 
-from advisor.advice.explain.summary import joins_for_the_others, needs_equipment, open_costs, span
+from advisor.advice.explain.summary import needs_equipment, open_contest, span
 from advisor.analysis.eligibility import limits
 from advisor.analysis.first_year import ratchets
-from advisor.analysis.options import Outcome
-from advisor.analysis.ranking import winner
+from advisor.analysis.options import PricedOption
 from advisor.analysis.sensitivity import cheapest, price_rise_percent
 from advisor.analysis.year import Year
 from advisor.billing.usage import Determinants
@@ -20,7 +20,7 @@ from advisor.tariff.prices import exact
 from advisor.tariff.schema import Tariff
 
 
-def data_cautions(year: Year, priced: Sequence[Outcome]) -> Iterator[Note]:
+def data_cautions(year: Year, priced: Sequence[PricedOption]) -> Iterator[Note]:
     """What the data leaves open."""
     months = year.period.months
     if year.provisional:
@@ -33,7 +33,7 @@ def data_cautions(year: Year, priced: Sequence[Outcome]) -> Iterator[Note]:
     ranked = [cycle.month for cycle in year.cycles.cycles]
     if older := [month_name(month) for month in ranked if month <= ranked[-1] - 12]:
         yield Note("older_months", f"The latest year has a gap, so the ranking takes {listed(older)} in its place.")
-    held = [one.tariff.name for one in priced if one.candidate.priced and ratchets(one.tariff)]
+    held = [one.tariff.name for one in priced if one.is_priced and ratchets(one.tariff)]
     if held and year.account.repeat_history and not year.account.earlier_peaks_kw:
         yield history_repeated(held)
 
@@ -62,7 +62,7 @@ def access_cautions(option: Option) -> Iterator[Note]:
         )
 
 
-def option_cautions(site: SiteAdvice, year: Year, priced: Sequence[Outcome]) -> Iterator[Note]:
+def option_cautions(site: SiteAdvice, year: Year, priced: Sequence[PricedOption]) -> Iterator[Note]:
     """What the figures of single options rest on."""
     for one in priced:
         option, name = one.option, one.tariff.name
@@ -97,10 +97,10 @@ def _recent_peaks(tariff: Tariff, year: Year) -> Iterator[Note]:
             )
 
 
-def _lower_limits(one: Outcome, usages: Sequence[Determinants], year: Year) -> Iterator[Note]:
+def _lower_limits(one: PricedOption, usages: Sequence[Determinants], year: Year) -> Iterator[Note]:
     tariff = one.tariff
     for limit in tariff.eligibility.limits:
-        before, after = (limits.figure(limit, tariff, own) for own in (year.steady(tariff), usages))
+        before, after = (limits.figure(limit, tariff, own) for own in (year.determinants(tariff), usages))
         if before is None or after is None:
             continue
         if limits.too_small(limit, after) and not limits.too_small(limit, before):
@@ -162,8 +162,7 @@ def _rests_on_equipment(site: SiteAdvice, best: Option) -> Iterator[Note]:
 
 
 def _group_not_formed(site: SiteAdvice, best: Option) -> Iterator[Note]:
-    costs = open_costs(site)
-    first = site.option(winner(costs, site.current_schedule))
+    costs, first = open_contest(site).costs, site.option(open_contest(site).winner)
     if first and first is not best and first.needs_group:
         yield Note(
             "group_not_formed",
@@ -173,8 +172,8 @@ def _group_not_formed(site: SiteAdvice, best: Option) -> Iterator[Note]:
 
 
 def _cheaper_confirm(site: SiteAdvice, option: Option, best: Option) -> Iterator[Note]:
-    assert option.optimized and best.optimized
-    if (lead := best.optimized.cost - option.optimized.cost) >= 1:
+    assert option.expected and best.expected
+    if (lead := best.expected.cost - option.expected.cost) >= 1:
         miss = f" One missed day could cost {dollars(option.opening.miss_cost)}." if option.opening else ""
         yield Note(
             "cheaper_if_confirmed",
@@ -184,11 +183,11 @@ def _cheaper_confirm(site: SiteAdvice, option: Option, best: Option) -> Iterator
 
 
 def _older_sheet(site: SiteAdvice, best: Option) -> Iterator[Note]:
-    assert best.optimized
+    assert best.expected
     since = best.tariff.effective if best.tariff else None
     dated = [(o, o.tariff.effective) for o in site.options if o.eligible == "yes" and o.tariff and o.tariff.effective]
     later = cheapest([option for option, effective in dated if since and effective.year > since.year])
-    if since and later and later.optimized and (rise := price_rise_percent(best.optimized, later.optimized.cost)):
+    if since and later and later.expected and (rise := price_rise_percent(best.expected, later.expected.cost)):
         yield Note(
             "older_sheet_wins",
             f"The prices of {best.schedule} date from {since.year}, and those of {later.schedule} are later. A price "
@@ -197,18 +196,15 @@ def _older_sheet(site: SiteAdvice, best: Option) -> Iterator[Note]:
 
 
 def _achievable_differs(site: SiteAdvice, best: Option) -> Iterator[Note]:
-    if not site.has_equipment or best.achievable is None or joins_for_the_others(site, best):
+    """The best cases alone would have pointed elsewhere."""
+    if best.cost is None or best.needs_group:
         return
-    # A schedule that was not replayed can at least be taken with the equipment idle.
-    costs = {
-        option.schedule: option.achievable.cost if option.achievable else option.unchanged.cost
-        for option in site.options
-        if option is best or (option.eligible == "yes" and not option.needs_group)
-    }
-    known = {name: cost for name, cost in costs.items() if cost is not None}
-    if (first := winner(known, site.current_schedule)) not in (None, best.schedule):
+    contest = open_contest(site, alone=True)
+    optima = {o.schedule: o.optimized.cost for o in site.options if o.optimized and o.schedule in contest.costs}
+    first = site.option(replace(contest, costs=optima).winner)
+    if first and first is not best and first.achievable and first.cost is not None and first.cost > best.cost:
         yield Note(
             "achievable_differs",
-            f"Without foresight the advice would be {first}, which then costs {dollars(known[str(first)])} "
-            f"{span(site)} against {dollars(best.achievable.cost)} on {best.schedule}.",
+            f"{first.schedule} would be the cheapest only if the load were known in advance. With a real controller "
+            f"it costs {dollars(first.cost)} {span(site)}, against {dollars(best.cost)} on {best.schedule}.",
         )

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal
 
-from advisor.analysis.ranking import TIE, winner
+from advisor.analysis.ranking import TIE, Contest
 from advisor.common.text import counted, day, dollars, listed, some_of
 from advisor.results.advice import Optimized, Option, Saving, SiteAdvice
 
@@ -22,7 +22,7 @@ def _recommendation(site: SiteAdvice, best: Option, plan: Optimized) -> str:
     period = span(site) + " before riders" * _lacks_riders(best)
     if site.saving is None or present is None:
         foresight = ", with perfect foresight" if runs and not best.achievable else ""
-        return f"Take {name}{runs}: it costs {dollars((best.achievable or plan).cost)} {period}{foresight}"
+        return f"Take {name}{runs}: it costs {dollars((best.expected or plan).cost)} {period}{foresight}"
     gain = _gain(site.saving, period)
     if best is present:
         return f"Stay on {name}{runs}: {gain if runs else _why_stay(site, best)}"
@@ -38,7 +38,7 @@ def _recommendation(site: SiteAdvice, best: Option, plan: Optimized) -> str:
 def runs_equipment(option: Option) -> bool:
     """Whether the plan on this schedule differs from doing nothing by a dollar or more."""
     before = option.unchanged.cost
-    return option.optimized is not None and before is not None and abs(option.optimized.cost - before) >= 1
+    return option.cost is not None and before is not None and abs(option.cost - before) >= 1
 
 
 def needs_equipment(site: SiteAdvice) -> bool:
@@ -46,14 +46,14 @@ def needs_equipment(site: SiteAdvice) -> bool:
     return site.recommended not in (None, site.current_schedule, site.recommended_unchanged)
 
 
-def open_costs(site: SiteAdvice, *, alone: bool = False) -> dict[str, Decimal]:
-    """The cost of each schedule that the site may take; `alone` leaves out those that need a group."""
+def open_contest(site: SiteAdvice, *, alone: bool = False) -> Contest:
+    """Among the schedules that the site may take; `alone` leaves out those that need a group."""
     options = (o for o in site.options if o.eligible == "yes" and not (alone and o.needs_group))
-    return {option.schedule: option.optimized.cost for option in options if option.optimized}
+    return Contest.of(options, site.current_schedule)
 
 
 def joins_for_the_others(site: SiteAdvice, best: Option) -> bool:
-    return best.needs_group and winner(open_costs(site), site.current_schedule) != best.schedule
+    return best.needs_group and open_contest(site).winner != best.schedule
 
 
 def doubts_present(site: SiteAdvice) -> bool:
@@ -64,8 +64,7 @@ def doubts_present(site: SiteAdvice) -> bool:
     if not (present.optimized and best.optimized):
         lead = site.from_bills.saving if site.from_bills else None
         return lead is None or lead.low <= 0
-    costs = {option.schedule: option.optimized.cost for option in (present, best) if option.optimized}
-    return winner(costs, present.schedule) == present.schedule
+    return Contest.of((present, best), present.schedule).winner == present.schedule
 
 
 def _lacks_riders(option: Option) -> bool:
@@ -92,11 +91,11 @@ def _gain(saving: Saving, period: str) -> str:
 
 
 def _why_stay(site: SiteAdvice, present: Option) -> str:
-    costs = open_costs(site, alone=not present.needs_group)
+    costs = open_contest(site, alone=not present.needs_group).costs
     cheapest = min(costs, key=costs.__getitem__)
     lead = costs[present.schedule] - costs[cheapest]
     if lead < 1:
-        alone = " on its own" * (costs != open_costs(site))
+        alone = " on its own" * (costs != open_contest(site).costs)
         return f"no other schedule that the site may take{alone} costs less"
     if lead >= TIE * costs[present.schedule]:
         return f"{cheapest} would save {dollars(lead)} {span(site)} here, but the group would lose more without it"

@@ -1,23 +1,24 @@
 """The main job: for each site, the best schedule and the best way to run its equipment."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from decimal import Decimal
 from itertools import count
 from pathlib import Path
 
 from advisor.advice.explain import assumptions, summary
 from advisor.advice.explain.caveats import caveats, price_labels, site_warnings
+from advisor.advice.explain.summary import open_contest
 from advisor.advice.recommend.lineup import SiteCases, line_up
 from advisor.advice.recommend.paper_advice import paper_advice, reconciled
 from advisor.advice.recommend.site_advice import site_advice, why_no_recommendation
-from advisor.analysis.candidates import candidate
-from advisor.analysis.options import Outcome, price
-from advisor.analysis.ranking import Choice, winners
+from advisor.analysis.options import price
+from advisor.analysis.ranking import Choice, Contest, winners
 from advisor.analysis.settings import AdviceSettings, Progress
+from advisor.analysis.standing import Standing
+from advisor.analysis.year import Year
 from advisor.common.files import file_name
 from advisor.optimize.group_rule import GroupRule
-from advisor.results.advice import Advice, Option, Saving, SiteAdvice
+from advisor.results.advice import Advice, Saving, SiteAdvice
 from advisor.scenario.resolved import Scenario
 
 _DEFAULTS = AdviceSettings()
@@ -26,52 +27,41 @@ _DEFAULTS = AdviceSettings()
 def advise(scenario: Scenario, settings: AdviceSettings = _DEFAULTS, progress: Progress | None = None) -> Advice:
     """Raises InputError for bad input, and CheckError if a plan fails the exact bill or its assets' rules."""
     settings = replace(settings, time_limit_s=settings.time_limit_s or scenario.time_limit_s)
-    entrants, pools = line_up(scenario)
-    total, done = sum(len(one.tariffs) + 1 if one.year else 1 for one in entrants), count()
+    sites, rules = line_up(scenario)
+    total, done = sum(len(one.tariffs) + 1 if one.year else 1 for one in sites), count()
 
     def begin(doing: str) -> None:
         if progress:
             progress(doing, next(done), total)
 
-    sites: dict[str, SiteAdvice] = {}
+    advice: dict[str, SiteAdvice] = {}
     # These go first, so that a fault in a table of bills is found before any solve.
-    for entrant in (one for one in entrants if one.year is None):
-        begin(f"{entrant.site.name}: bills")
-        sites[entrant.site.name] = paper_advice(scenario, entrant)
-    priced = [_price_all(scenario, entrant, settings, begin) for entrant in entrants]
-    offers = [_offers(one, own, sites.get(one.site.name)) for one, own in zip(entrants, priced, strict=True)]
-    best = _chosen(entrants, offers, pools, lambda option: option.optimized.cost if option.optimized else None)
-    best_unchanged = _chosen(entrants, offers, pools, lambda option: option.unchanged.cost)
-    groups = {
-        pool.schedule: tuple(one.site.name for one, name in zip(entrants, best, strict=True) if name == pool.schedule)
-        for pool in pools
-        if pool.schedule in best
-    }
-    choices = (Choice(*names, groups) for names in zip(best, best_unchanged, strict=True))
-    for entrant, own, offered, choice in zip(entrants, priced, offers, choices, strict=True):
-        if entrant.year:
-            begin(f"{entrant.site.name}: {'replay' if settings.replay and entrant.year.has_equipment else 'advice'}")
-            advice = site_advice(entrant.year, own, choice, settings)
-            sites[advice.name] = reconciled(scenario, entrant.site, advice) if settings.explain else advice
-        elif offered:
-            sites[entrant.site.name] = paper_advice(scenario, entrant, choice)
+    for one in (one for one in sites if one.year is None):
+        begin(f"{one.site.name}: bills")
+        advice[one.site.name] = paper_advice(scenario, one)
+    metered = {one.site.name: _weighed(scenario, one, one.year, settings, begin) for one in sites if one.year}
+    for one, choice in zip(sites, _choices(sites, rules, metered, advice), strict=True):
+        if weighed := metered.get(one.site.name):
+            own = site_advice(weighed, choice)
+            advice[own.name] = reconciled(scenario, one.site, own) if settings.explain else own
+        elif _may_join(advice[one.site.name]):
+            advice[one.site.name] = paper_advice(scenario, one, choice)
     begin("Finished")
-    return _advice(scenario, tuple(sites[site.name] for site in scenario.sites), groups)
+    return _advice(scenario, tuple(advice[site.name] for site in scenario.sites), choice.groups)
 
 
-def _price_all(
-    scenario: Scenario, entrant: SiteCases, settings: AdviceSettings, begin: Callable[[str], None]
-) -> list[Outcome]:
-    if (year := entrant.year) is None:
-        return []
-    named = {tariff.name for tariff in scenario.tariffs} if scenario.named else set()
+def _weighed(
+    scenario: Scenario, site: SiteCases, year: Year, settings: AdviceSettings, begin: Callable[[str], None]
+) -> Standing:
     priced = []
-    for tariff in entrant.tariffs:
+    for tariff in site.tariffs:
         begin(f"{year.name}: {tariff.name}")
-        verdict = entrant.group_verdicts.get(tariff.name) or year.assess(tariff)
-        runner = candidate(year, tariff, verdict, tariff.name in named)
-        priced.append(price(year, runner, settings, _model_file(scenario, settings, year.name, tariff.name)))
-    return priced
+        verdict = site.group_verdicts.get(tariff.name) or year.assess(tariff)
+        priced.append(price(year, tariff, verdict, settings, _model_file(scenario, settings, year.name, tariff.name)))
+    begin(f"{year.name}: {'replay' if settings.replay and year.has_equipment else 'advice'}")
+    standing = Standing.of(year, settings, priced, site.group_verdicts)
+    standing.settle()
+    return standing
 
 
 def _model_file(scenario: Scenario, settings: AdviceSettings, site: str, schedule: str) -> Path | None:
@@ -80,29 +70,38 @@ def _model_file(scenario: Scenario, settings: AdviceSettings, site: str, schedul
     return (folder / file_name(site) if len(scenario.sites) > 1 else folder) / f"{file_name(schedule)}.lp"
 
 
-def _offers(entrant: SiteCases, priced: Sequence[Outcome], from_bills: SiteAdvice | None) -> list[Option]:
-    """What a site brings to the choice for all sites. One with bills alone takes part only if it may join a group."""
-    if entrant.year:
-        options = [] if why_no_recommendation(entrant.year, priced) else [one.option for one in priced]
-    else:
-        assert from_bills
-        may_join = any(option.needs_group and option.eligible == "yes" for option in from_bills.options)
-        options = list(from_bills.options) if may_join and from_bills.recommended else []
-    return [option for option in options if option.eligible == "yes"]
+def _choices(
+    sites: Sequence[SiteCases],
+    rules: Sequence[GroupRule],
+    metered: Mapping[str, Standing],
+    on_paper: Mapping[str, SiteAdvice],
+) -> list[Choice]:
+    """The choice for all sites together, made again until it rests on no schedule that is yet to be replayed."""
+    names = [one.site.name for one in sites]
+    advisable = {name: standing for name, standing in metered.items() if not why_no_recommendation(standing)}
+    joining = {name: open_contest(advice) for name, advice in on_paper.items() if _may_join(advice)}
+
+    def chosen(contest_of: Callable[[Standing], Contest]) -> list[str | None]:
+        contests = joining | {name: contest_of(standing) for name, standing in advisable.items()}
+        return winners([contests.get(name, Contest({})) for name in names], rules)
+
+    replays = 1
+    while replays:
+        best = dict(zip(names, chosen(lambda standing: standing.contest), strict=True))
+        replays = sum(standing.replay(best[name]) for name, standing in advisable.items())
+    members = {rule.schedule: tuple(name for name in names if best[name] == rule.schedule) for rule in rules}
+    groups = {schedule: names for schedule, names in members.items() if names}
+    unchanged = chosen(lambda standing: standing.unchanged_contest)
+    return [Choice(best[name], idle, groups) for name, idle in zip(names, unchanged, strict=True)]
 
 
-def _chosen(
-    entrants: Sequence[SiteCases],
-    offers: Sequence[Sequence[Option]],
-    pools: Sequence[GroupRule],
-    cost_of: Callable[[Option], Decimal | None],
-) -> list[str | None]:
-    costs = [{option.schedule: cost for option in own if (cost := cost_of(option)) is not None} for own in offers]
-    return winners(costs, [one.site.current.name if one.site.current else None for one in entrants], pools)
+def _may_join(advice: SiteAdvice) -> bool:
+    """A site with bills alone takes part in the choice for all sites only if it may join a group."""
+    return bool(advice.recommended) and any(o.needs_group and o.eligible == "yes" for o in advice.options)
 
 
-def _advice(scenario: Scenario, sites: tuple[SiteAdvice, ...], groups: dict[str, tuple[str, ...]]) -> Advice:
-    saving, said = _total_saving(sites), caveats(scenario, sites)
+def _advice(scenario: Scenario, sites: tuple[SiteAdvice, ...], groups: Mapping[str, tuple[str, ...]]) -> Advice:
+    saving, said = Saving.of_all(sites), caveats(scenario, sites)
     tariffs = [option.tariff for site in sites for option in site.options if option.tariff]
     rate_book, riders = price_labels(scenario, tariffs)
     return Advice(
@@ -116,17 +115,4 @@ def _advice(scenario: Scenario, sites: tuple[SiteAdvice, ...], groups: dict[str,
         groups=groups,
         caveats=said,
         rider_set=next(filter(None, map(scenario.riders_of, tariffs)), None),
-    )
-
-
-def _total_saving(sites: Sequence[SiteAdvice]) -> Saving | None:
-    savings = [site.saving for site in sites if site.saving and not site.provisional]
-    if len(savings) < len(sites):
-        return None
-    achievable = [kept for site in sites if (kept := site.kept_saving) is not None]
-    replayed = len(achievable) == len(sites) and any(saving.achievable is not None for saving in savings)
-    return Saving(
-        sum((saving.schedule for saving in savings), Decimal(0)),
-        sum((saving.operation for saving in savings), Decimal(0)),
-        sum(achievable, Decimal(0)) if replayed else None,
     )

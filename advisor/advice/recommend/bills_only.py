@@ -4,9 +4,9 @@ from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 
-from advisor.advice.explain import cautions, summary
+from advisor.advice.explain import assumptions, cautions, summary
 from advisor.advice.recommend import verdict as verdicts
-from advisor.analysis.candidates import revenue_neutral_access_charge
+from advisor.analysis.access_charge import revenue_neutral_access_charge
 from advisor.analysis.eligibility.rules import Finding, Verdict, assess
 from advisor.analysis.first_year import Past, entry_clause, entry_floor_kw, first_year_bill, has_entry_periods, ratchets
 from advisor.analysis.history import site_records, with_earlier_peaks
@@ -22,7 +22,17 @@ from advisor.billing.usage import Determinants
 from advisor.common.errors import Note
 from advisor.common.text import counted, dollars, listed, stretch
 from advisor.optimize.bill_bounds.totals import ON_PEAK, CycleTotals
-from advisor.results.advice import FirstYear, Optimized, Option, Period, Saving, Sensitivity, SiteAdvice, Unchanged
+from advisor.results.advice import (
+    Expected,
+    FirstYear,
+    Optimized,
+    Option,
+    Period,
+    Saving,
+    Sensitivity,
+    SiteAdvice,
+    Unchanged,
+)
 from advisor.results.bills import CycleRange
 from advisor.scenario.resolved import Scenario, Site
 from advisor.tariff.contract import Contract
@@ -94,6 +104,11 @@ def advise_from_bills(
     if not why_none:
         best, verdict = verdicts.decide(year, priced, eligible, paper.current, choice.recommended if choice else None)
     options = [_option(paper, tariff, judged[tariff.name], priced.get(tariff.name)) for tariff in tariffs]
+    today = next((option.unchanged.cost for option in options if option.schedule == paper.current), None)
+    idle = next(
+        (o.unchanged.cost for o in options if o.schedule == (choice.recommended_unchanged if choice else best)), None
+    )
+    options = [replace(option, cost_today=today, least_unchanged_cost=idle) for option in options]
     months = sum(not totals.cycle.partial for totals in year)
     lead = verdict.saving
     advice = SiteAdvice(
@@ -138,7 +153,8 @@ def _sensitivity(
     if best is None or not all(settles(paper.year, contract) for contract in contracts):
         return None
     years = {contract: paper.usages(contract.tariff) for contract in contracts}
-    return sensitivity_of_bills(customer_of(paper.site), years, advice.options, best)
+    found = sensitivity_of_bills(customer_of(paper.site), years, advice.options, best)
+    return assumptions.with_method(found, advice, bool(groups))
 
 
 def _judged(paper: _Paper, tariff: Tariff) -> Verdict:
@@ -197,12 +213,13 @@ def _option(paper: _Paper, tariff: Tariff, verdict: Verdict, priced: PricedBills
     option = replace(option, access_charge_per_month=None if access is None else exact(access))
     if priced.ranges:
         return replace(option, unchanged=Unchanged(None, None, priced.low, priced.high), ranges=ranges)
-    bill = priced.bill
+    bill, first = priced.bill, _first_year(paper, priced)
     return replace(
         option,
         unchanged=Unchanged(bill.base, bill.total, bill.total, bill.total, bill),
         optimized=Optimized(bill.base, bill.total, _NO_COST, float(bill.unrounded_total), "optimal", bill=bill),
-        first_year=_first_year(paper, priced),
+        first_year=first,
+        expected=Expected(bill.base, bill.total, _NO_COST, first, bill),
     )
 
 

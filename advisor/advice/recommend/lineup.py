@@ -27,14 +27,14 @@ class SiteCases:
 
 
 def line_up(scenario: Scenario) -> tuple[list[SiteCases], list[GroupRule]]:
-    """A pool knows its sites by their places among the scenario's."""
-    entrants = [_entrant(scenario, site) for site in scenario.sites]
-    shared = {t.name: t for entrant in entrants for t in entrant.tariffs if t.eligibility.group}
-    pools = [_screened(scenario, tariff, entrants) for tariff in shared.values()] if len(entrants) > 1 else []
-    return entrants, pools
+    """A group's rule knows its sites by their places among the scenario's."""
+    sites = [_site_cases(scenario, site) for site in scenario.sites]
+    shared = {t.name: t for one in sites for t in one.tariffs if t.eligibility.group}
+    rules = [_screened(scenario, tariff, sites) for tariff in shared.values()] if len(sites) > 1 else []
+    return sites, rules
 
 
-def _entrant(scenario: Scenario, site: Site) -> SiteCases:
+def _site_cases(scenario: Scenario, site: Site) -> SiteCases:
     current, tariffs = site.current, in_the_running(scenario, site)
     if current and current.eligibility.group and site.keys.access_charge_per_month is None:
         raise InputError(
@@ -49,19 +49,19 @@ def _entrant(scenario: Scenario, site: Site) -> SiteCases:
     return SiteCases(site, tariffs, year)
 
 
-def _screened(scenario: Scenario, tariff: Tariff, entrants: Sequence[SiteCases]) -> GroupRule:
+def _screened(scenario: Scenario, tariff: Tariff, sites: Sequence[SiteCases]) -> GroupRule:
     assert tariff.eligibility.group
-    places = [place for place, one in enumerate(entrants) if any(t.name == tariff.name for t in one.tariffs)]
-    years = [entrants[place].year for place in places]
+    places = [place for place, one in enumerate(sites) if any(t.name == tariff.name for t in one.tariffs)]
+    years = [sites[place].year for place in places]
     years = [year.by_calendar_month() if year and tariff.calendar_months else year for year in years]
-    applicants = [_applicant(scenario, tariff, entrants[at].site, year) for at, year in zip(places, years, strict=True)]
-    verdicts, pool = screen(tariff, tariff.eligibility.group, applicants)
+    applicants = [_applicant(scenario, tariff, sites[at].site, year) for at, year in zip(places, years, strict=True)]
+    verdicts, rule = screen(tariff, tariff.eligibility.group, applicants)
     for place, year, applicant, verdict in zip(places, years, applicants, verdicts, strict=True):
-        entrants[place].group_verdicts[tariff.name] = verdict
+        sites[place].group_verdicts[tariff.name] = verdict
         if verdict.eligible != "no" and applicant.doubt is None:
-            entrants[place].year = year
-    peaks_kw = {places[index]: kw for index, kw in pool.peaks_kw.items()}
-    return GroupRule(pool.schedule, pool.least_sites, pool.total_kw, peaks_kw)
+            sites[place].year = year
+    peaks_kw = {places[index]: kw for index, kw in rule.peaks_kw.items()}
+    return GroupRule(rule.schedule, rule.least_sites, rule.total_kw, peaks_kw)
 
 
 def _applicant(scenario: Scenario, tariff: Tariff, site: Site, year: Year | None) -> Applicant:
@@ -72,7 +72,7 @@ def _applicant(scenario: Scenario, tariff: Tariff, site: Site, year: Year | None
     elif site.current is None and site.keys.access_charge_per_month is None:
         reason = "Its access charge is not known. Give current_schedule, or access_charge_per_month from the contract."
         doubt = Finding("confirm", reason, f"What would the site's access charge be on {tariff.name}?")
-    return Applicant(site.name, customer_of(site), year.steady(tariff) if year else _billed(site), doubt)
+    return Applicant(site.name, customer_of(site), year.determinants(tariff) if year else _billed(site), doubt)
 
 
 def _billed(site: Site) -> list[Determinants]:

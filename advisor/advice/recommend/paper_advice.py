@@ -8,16 +8,16 @@ from advisor.advice.recommend.lineup import SiteCases
 from advisor.analysis.paper_bills.reconcile import reconcile_site, reconciliation_notes
 from advisor.analysis.ranking import Choice
 from advisor.analysis.timeline import switch_dates, with_term
-from advisor.results.advice import SiteAdvice, Timeline
+from advisor.results.advice import SiteAdvice, Timeline, Today
 from advisor.scenario.resolved import Scenario, Site
 
 
-def paper_advice(scenario: Scenario, entrant: SiteCases, choice: Choice | None = None) -> SiteAdvice:
+def paper_advice(scenario: Scenario, cases: SiteCases, choice: Choice | None = None) -> SiteAdvice:
     """`choice` is for a site that may join a group."""
-    site = entrant.site
-    advice = advise_from_bills(scenario, site, entrant.group_verdicts, choice)
+    site = cases.site
+    advice = advise_from_bills(scenario, site, cases.group_verdicts, choice)
     advice = replace(advice, timeline=_timeline(site, advice))
-    riders = any(scenario.riders_of(tariff) for tariff in entrant.tariffs)
+    riders = any(scenario.riders_of(tariff) for tariff in cases.tariffs)
     advice = replace(
         advice,
         actions=(*advice.actions, *summary.actions(advice, choice.partners_of(site.name) if choice else ())),
@@ -50,6 +50,6 @@ def _timeline(site: Site, advice: SiteAdvice) -> Timeline | None:
     dates = switch_dates(site, best.tariff, advice.period.end)
     if advice.provisional or best.optimized is None or best.first_year is None:
         return dates
-    if present is None or present.first_year is None or present.unchanged.total is None:
-        return with_term(dates, best, None)
-    return with_term(dates, best, (present.first_year.total, present.unchanged.total))
+    first = present.first_year.bill if present and present.first_year else None
+    bill = present.unchanged.bill if present else None
+    return with_term(dates, best, Today(bill, first) if bill and first else None)

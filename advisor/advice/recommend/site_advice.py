@@ -5,38 +5,29 @@ from dataclasses import replace
 from decimal import Decimal
 
 from advisor.advice.explain import assumptions, cautions, summary
-from advisor.analysis.options import Outcome
+from advisor.analysis.options import PricedOption
 from advisor.analysis.ranking import Choice
+from advisor.analysis.saving_range import saving_range
 from advisor.analysis.sensitivity import sensitivity
-from advisor.analysis.settings import AdviceSettings
-from advisor.analysis.timeline import first_year, timeline
-from advisor.analysis.year import Year
-from advisor.assets.plant import Dispatch
+from advisor.analysis.standing import Standing
+from advisor.analysis.timeline import first_month, first_year, switch_dates, with_term
 from advisor.billing.kw_worth import kw_worth
-from advisor.billing.lines import to_cents
 from advisor.common.errors import Note
-from advisor.results.advice import Achievable, Option, Saving, SiteAdvice
-from advisor.tariff.prices import exact
+from advisor.results.advice import Option, Saving, SiteAdvice, Today
 
 _ORDER = ("yes", "confirm", "no")
 
 
-def why_no_recommendation(year: Year, priced: Sequence[Outcome]) -> str | None:
+def why_no_recommendation(standing: Standing) -> str | None:
     """What the data lacks, if it cannot stand for a year on the schedules that the site might take."""
+    priced = standing.priced.values()
     open_to_it = [one.tariff for one in priced if one.option.eligible != "no"] or [one.tariff for one in priced]
-    missing = next(filter(None, map(year.unseen, open_to_it)), None)
+    missing = next(filter(None, map(standing.year.unseen, open_to_it)), None)
     return missing and f"the data has no whole {missing}"
 
 
-def site_advice(year: Year, priced: Sequence[Outcome], choice: Choice, settings: AdviceSettings) -> SiteAdvice:
-    by_name = {one.tariff.name: one for one in priced}
-    notes, replayed = [*year.data.notes, *year.history.notes, *year.equipment.notes], {}
-    for name in _to_replay(year, priced, choice) if settings.replay else ():
-        by_name[name], replayed[name], remarks = _replayed(year, by_name[name])
-        notes += remarks
-    priced = list(by_name.values())
-    best, present = by_name.get(choice.recommended or ""), by_name.get(year.customer.current_schedule or "")
-    options = (_with_miss_cost(one.option, best.option if best else None) for one in priced)
+def site_advice(standing: Standing, choice: Choice) -> SiteAdvice:
+    year = standing.year
     site = SiteAdvice(
         name=year.name,
         period=year.period,
@@ -44,58 +35,39 @@ def site_advice(year: Year, priced: Sequence[Outcome], choice: Choice, settings:
         provisional=year.provisional,
         recommended=choice.recommended,
         recommended_unchanged=choice.recommended_unchanged,
-        saving=_saving(present.option, best.option) if present and best else None,
-        options=in_order(list(options)),
-        timeline=timeline(year, best.option, present.candidate.contract if present else None) if best else None,
+        saving=None,
+        options=_options(standing, choice),
         has_equipment=year.has_equipment,
         load=year.load,
         cycles=year.cycles,
     )
-    if settings.explain and best:
-        site = _explained(site, year, priced, best, choice, replayed.get(best.tariff.name))
-    return _in_words(site, year, priced, choice, notes)
+    if best := standing.priced.get(choice.recommended or ""):
+        site = _with_savings(site, standing, best)
+        if standing.settings.explain:
+            site = _explained(site, standing, best, choice)
+    return _in_words(site, standing, choice)
+
+
+def _options(standing: Standing, choice: Choice) -> tuple[Option, ...]:
+    """Beside those that the choice needed, the top-ranked is replayed, and so is a pair that the scenario names."""
+    year = standing.year
+    named = [name for name, one in standing.priced.items() if year.names(one.tariff)]
+    first = next((option.schedule for option in in_order(standing.options) if option.optimized), None)
+    for name in (year.customer.current_schedule, choice.recommended or first, *(named if len(named) <= 2 else ())):
+        standing.replay(name)
+    best, idle = (standing.priced.get(name or "") for name in (choice.recommended, choice.recommended_unchanged))
+    options = (replace(o, least_unchanged_cost=idle.option.unchanged.cost if idle else None) for o in standing.options)
+    return in_order([_with_miss_cost(option, best.option if best else None) for option in options])
 
 
 def in_order(options: Sequence[Option]) -> tuple[Option, ...]:
     """Those that the site may take first, and the cheapest of them first."""
 
     def rank(option: Option) -> tuple[int, Decimal]:
-        cost = option.optimized.cost if option.optimized else option.unchanged.high
+        cost = option.unchanged.high if option.cost is None else option.cost
         return _ORDER.index(option.eligible), Decimal("Infinity") if cost is None else cost
 
     return tuple(sorted(options, key=rank))
-
-
-def _to_replay(year: Year, priced: Sequence[Outcome], choice: Choice) -> list[str]:
-    """The current schedule, the recommended or else the top-ranked one, and a pair that the scenario names."""
-    solved = [option.schedule for option in in_order([one.option for one in priced]) if option.optimized]
-    named = {one.tariff.name for one in priced if one.candidate.named}
-    wanted = {year.customer.current_schedule, choice.recommended or next(iter(solved), None)}
-    # More would take longer than the rest of the advice.
-    wanted |= named if len(named) <= 2 else set()
-    return [name for name in solved if name in wanted]
-
-
-def _replayed(year: Year, one: Outcome) -> tuple[Outcome, Dispatch | None, Sequence[Note]]:
-    plan, contract = one.option.optimized, one.candidate.contract
-    assert plan
-    if one.plant is None or one.dispatch is None:
-        same = Achievable(plan.base, plan.total, plan.operating_cost, one.option.first_year, plan.bill, plan.operation)
-        return replace(one, option=replace(one.option, achievable=same)), None, ()
-    from advisor.analysis.backtest import replay_checked
-
-    run = replay_checked(one.plant, contract, year.cycles, one.dispatch, year.equipment.check_replay)
-    if run.dispatch is None or run.bill is None:
-        return one, None, run.notes
-    achievable = Achievable(
-        run.bill.base,
-        run.bill.total,
-        to_cents(exact(run.operating_cost)),
-        first_year(year, contract, run.bill),
-        run.bill,
-        year.operation(run.dispatch, {}),
-    )
-    return replace(one, option=replace(one.option, achievable=achievable)), run.dispatch, run.notes
 
 
 def _with_miss_cost(option: Option, best: Option | None) -> Option:
@@ -106,34 +78,50 @@ def _with_miss_cost(option: Option, best: Option | None) -> Option:
     return replace(option, opening=replace(option.opening, miss_cost=miss_cost))
 
 
-def _saving(present: Option, best: Option) -> Saving:
-    today, switched = present.unchanged.cost, best.unchanged.cost
-    assert today is not None and switched is not None and best.optimized
-    achievable = today - best.achievable.cost if best.achievable else None
-    return Saving(today - switched, switched - best.optimized.cost, achievable)
+def _with_savings(site: SiteAdvice, standing: Standing, best: PricedOption) -> SiteAdvice:
+    """With the dates, and what the advice saves: in the test year, next year, bill by bill and over its term."""
+    year, present, replayed = standing.year, standing.present, standing.settings.replay
+    option, dates = best.option, switch_dates(year.site, best.tariff, year.data_end)
+    if present is None:
+        return replace(site, timeline=dates if year.provisional else with_term(dates, option, None))
+    saving, before = Saving.on(option, replayed), present.option.unchanged
+    assert saving and before.bill and option.expected
+    first = first_year(year, present.case.contract, before.bill, first_month(year, best.tariff)).bill
+    assert first
+    today = Today(before.bill, first, before.operating_cost)
+    months, first_months = today.promised(option.expected)
+    if year.provisional:
+        return replace(site, saving=saving, timeline=dates, months=months)
+    if not option.expected.best_case:
+        low, high = saving_range(best.case.contract, option, present.case.contract, before)
+        saving = replace(saving, low=low, high=high)
+    timeline = with_term(dates, option, today, replayed)
+    return replace(site, saving=saving, timeline=timeline, months=months, first_year_months=first_months)
 
 
-def _explained(
-    site: SiteAdvice, year: Year, priced: Sequence[Outcome], best: Outcome, choice: Choice, replay: Dispatch | None
-) -> SiteAdvice:
-    plan, contract = best.option.optimized, best.candidate.contract
-    assert plan and plan.bill
-    worth = tuple(kw_worth([month.usage for month in plan.bill.months], contract))
-    site = replace(site, sensitivity=sensitivity(year, priced, best, list(choice.groups)), kw_worth=worth)
-    if best.plant is None or best.dispatch is None or not best.plant.devices:
+def _explained(site: SiteAdvice, standing: Standing, best: PricedOption, choice: Choice) -> SiteAdvice:
+    plan = best.option.optimized
+    assert plan and plan.bill and site.timeline
+    worth = tuple(kw_worth([month.usage for month in plan.bill.months], best.case.contract))
+    found = sensitivity(standing.year, list(standing.priced.values()), best, list(choice.groups))
+    site = replace(site, sensitivity=assumptions.with_method(found, site, bool(choice.groups)), kw_worth=worth)
+    if best.advised is None or not best.advised[0].plant.devices:
         return site
     from advisor.advice.recommend.operating_rules import operating_rules
 
+    case, run = best.advised
     assert site.timeline
-    rules = operating_rules(best.plant, contract, year.cycles, replay or best.dispatch, site.timeline.start)
-    return replace(site, rules=rules)
+    return replace(
+        site, rules=operating_rules(case.plant, case.contract, case.cycles, run.dispatch, site.timeline.start)
+    )
 
 
-def _in_words(
-    site: SiteAdvice, year: Year, priced: Sequence[Outcome], choice: Choice, notes: Sequence[Note]
-) -> SiteAdvice:
-    why_none = why_no_recommendation(year, priced) or "the site is not known to qualify for any of these schedules"
-    contracts = [one.candidate.contract for one in priced if one.candidate.priced]
+def _in_words(site: SiteAdvice, standing: Standing, choice: Choice) -> SiteAdvice:
+    year, priced = standing.year, list(standing.priced.values())
+    why_none = why_no_recommendation(standing) or "the site is not known to qualify for any of these schedules"
+    contracts = [one.case.contract for one in priced if one.is_priced]
+    notes = [*year.data.notes, *year.history.notes, *year.equipment.notes]
+    notes += [note for one in priced if one.backtest for note in one.backtest.notes]
     riders = any(contract.riders for contract in contracts)
     warnings = (
         *([] if site.recommended else [Note("no_recommendation", f"There is no recommendation: {why_none}.")]),
@@ -157,7 +145,7 @@ def _in_words(
     )
 
 
-def _open_questions(priced: Sequence[Outcome]) -> Iterator[str]:
+def _open_questions(priced: Sequence[PricedOption]) -> Iterator[str]:
     for one in priced:
         if one.option.eligible == "confirm":
             yield from (finding.question for finding in one.verdict.findings if finding.question)

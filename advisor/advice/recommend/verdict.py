@@ -7,7 +7,7 @@ from functools import cache
 from advisor.advice.explain.summary import doubts_present, span
 from advisor.analysis.paper_bills.compare import find_tie, lead_range
 from advisor.analysis.paper_bills.paper import PricedBills
-from advisor.analysis.ranking import TIE, winner
+from advisor.analysis.ranking import TIE, Contest
 from advisor.common.errors import Note
 from advisor.common.text import dollars, listed
 from advisor.optimize.bill_bounds.totals import CycleTotals
@@ -43,7 +43,7 @@ def decide(
 
     # A schedule that wins for every load also has the least range, so there are at most two to try.
     middles = {name: (priced[name].low + priced[name].high) / 2 for name in eligible}
-    likeliest = winner(middles, current)
+    likeliest = Contest(middles, current).winner
     if likeliest is None:
         return None, NO_VERDICT
     tried = dict.fromkeys([likeliest, min(middles, key=middles.__getitem__), *(n for n in eligible if n == current)])
