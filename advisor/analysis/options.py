@@ -8,7 +8,7 @@ from pathlib import Path
 from advisor.analysis.access_charge import with_access_charge
 from advisor.analysis.case import Backtest, Case, Outcome
 from advisor.analysis.eligibility import import_limits
-from advisor.analysis.eligibility.rules import Finding, Verdict
+from advisor.analysis.eligibility.rules import Cause, Finding, Verdict
 from advisor.analysis.settings import AdviceSettings
 from advisor.analysis.timeline import first_year
 from advisor.analysis.year import Year
@@ -53,7 +53,7 @@ def price(
     named = year.names(tariff)
     forced = named or tariff.name == year.customer.current_schedule
     case = year.case(with_access_charge(year, tariff, verdict))
-    option = Option(tariff.name, verdict.eligible, verdict.reasons, Unchanged(), tariff=tariff)
+    option = Option(tariff.name, verdict.eligible, (), Unchanged(), tariff=tariff)
     access = case.contract.account.access_charge_per_month
     if option.needs_group and access is None and not forced:
         # Without its access charge it would look far cheaper than it is.
@@ -96,27 +96,22 @@ def _shaved_to_qualify(year: Year, priced: PricedOption, solver: Settings) -> Pr
     """The option of holding a site that is too large under the limit, if its equipment can."""
     verdict = priced.verdict
     case = priced.case.held_under(import_limits.getting_in(year, priced.case, verdict))
-    reason = "Its equipment cannot hold it under that limit with a margin."
+    cause = Cause.CANNOT_SHAVE
     if import_limits.within_reach(case.plant):
         try:
             solved = _solved(year, replace(priced, case=case), solver)
         except ImportLimitError as error:
-            reason = reason if error.proven else "The time limit ended the search for a plan that holds it under."
+            cause = cause if error.proven else Cause.SHAVING_TIMED_OUT
         else:
             return _opened(year, solved)
-    return _judged(priced, verdict.adding(Finding("no", reason)))
+    return _judged(priced, verdict.adding(Finding("no", cause)))
 
 
 def _opened(year: Year, solved: PricedOption) -> PricedOption:
     option, tariff = solved.option, solved.tariff
     assert solved.optimum
     opening = import_limits.opening(year, solved.case, solved.verdict, solved.optimum)
-    finding = Finding(
-        "confirm",
-        f"{' '.join(solved.verdict.reasons)} The equipment can hold it to {opening.held_under_kw:,.0f} kW, which "
-        f"qualifies the site from {opening.opens}, once the old peaks have aged out. Confirm with the utility.",
-        f"May the site take {tariff.name} by holding its demand down, and how soon would one miss move it?",
-    )
+    finding = replace(solved.verdict.deciding[0], eligible="confirm", cause=Cause.OPENS_BY_SHAVING)
     others = (other for other in solved.verdict.findings if other.eligible != "no")
     # A newcomer's first year starts only when the schedule opens, with none of the old peaks left.
     first = option.first_year if tariff.name == year.customer.current_schedule else None
@@ -125,7 +120,7 @@ def _opened(year: Year, solved: PricedOption) -> PricedOption:
 
 
 def _judged(priced: PricedOption, verdict: Verdict) -> PricedOption:
-    option = replace(priced.option, eligible=verdict.eligible, reasons=verdict.reasons)
+    option = replace(priced.option, eligible=verdict.eligible)
     return replace(priced, verdict=verdict, option=option)
 
 

@@ -1,9 +1,11 @@
 import pytest
 
+from advisor.advice.explain.eligibility import broken
 from advisor.analysis.eligibility.rules import Customer, assess
 from advisor.billing.usage import measure
 from advisor.tariff.books import rate_book
 from advisor.tariff.cycles import billing_cycles
+from tests.advice.scenes import site_advice, year
 from tests.support import make_load
 
 ON_PEAK, SUMMER_NIGHT, WINTER = "2019-07-10 15:00", "2019-07-10 03:00", "2019-01-10 15:00"
@@ -35,7 +37,8 @@ def test_calculated_demand_decides_power_and_light(kw, at, expected):
 
 
 def test_the_reason_gives_the_figure_and_the_limit():
-    assert verdict("PLM-8", 600).reasons == ("The calculated demand is 570.0 kW, and it must be under 500 kW.",)
+    reasons = site_advice(year(600)).option("PLM-8").reasons
+    assert reasons == ("The calculated demand is 570.0 kW, and it must be under 500 kW.",)
 
 
 def test_an_off_peak_rider_leaves_the_calculated_demand_to_the_utility():
@@ -79,5 +82,6 @@ def test_load_factor_class_and_summer_peak_must_all_hold():
     assert verdict("TOU-HLF-17", 526, book="2026", facts=facts, customer_class="industrial").eligible == "no"
     assert verdict("TOU-HLF-17", 500, {WINTER: 600}, book="2026", facts=facts).eligible == "no"
     half_the_day = verdict("TOU-HLF-17", lambda clock: 600 * (clock.minute >= 720), book="2026", facts=facts)
-    assert half_the_day.reasons == ("The mean monthly load factor is 50.0%, and it must be at least 60%.",)
+    (finding,) = half_the_day.deciding
+    assert broken(finding.limit, finding.value) == "mean monthly load factor is 50.0%, and it must be at least 60%"
     assert verdict("TOU-HLF-17", 600, book="2026", end="2019-04-01", facts=facts).eligible == "confirm"

@@ -5,6 +5,7 @@ from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 
+from advisor.advice.explain.eligibility import broken
 from advisor.advice.explain.summary import needs_equipment, open_contest, span
 from advisor.analysis.eligibility import limits
 from advisor.analysis.first_year import ratchets
@@ -93,7 +94,7 @@ def _recent_peaks(tariff: Tariff, year: Year) -> Iterator[Note]:
             yield Note(
                 "history_over_limit",
                 f"The months ranked qualify the site for {tariff.name}, but with the peak of "
-                f"{month_name(month)} the {limits.describe(limit, value)}. Confirm with the utility.",
+                f"{month_name(month)} the {broken(limit, value)}. Confirm with the utility.",
             )
 
 
@@ -104,9 +105,9 @@ def _lower_limits(one: PricedOption, usages: Sequence[Determinants], year: Year)
         if before is None or after is None:
             continue
         if limits.too_small(limit, after) and not limits.too_small(limit, before):
-            yield _drops(tariff.name, f"the {limits.describe(limit, after)}")
+            yield _drops(tariff.name, f"the {broken(limit, after)}")
         if limits.too_large(limit, after) and not limits.too_large(limit, before):
-            yield Note("over_upper_limit", f"With the dispatch on {tariff.name}, the {limits.describe(limit, after)}.")
+            yield Note("over_upper_limit", f"With the dispatch on {tariff.name}, the {broken(limit, after)}.")
     group, peak_kw = tariff.eligibility.group, max(usage.peak_in().value for usage in usages)
     if group and peak_kw < group.site_kw:
         yield _drops(tariff.name, f"the site peaks at {peak_kw:,.1f} kW, and it must reach {group.site_kw:,f} kW")

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 
 from advisor.advice.explain import assumptions, cautions, summary
+from advisor.advice.explain.eligibility import open_questions, with_reasons
 from advisor.advice.recommend import verdict as verdicts
 from advisor.analysis.access_charge import revenue_neutral_access_charge
-from advisor.analysis.eligibility.rules import Finding, Verdict, assess
+from advisor.analysis.eligibility.rules import Cause, Finding, Verdict, assess
 from advisor.analysis.first_year import Past, entry_clause, entry_floor_kw, first_year_bill, has_entry_periods, ratchets
 from advisor.analysis.history import site_records, with_earlier_peaks
 from advisor.analysis.paper_bills.contracts import fits_the_cycles, lacks_access_charge, paper_year
@@ -122,7 +123,7 @@ def advise_from_bills(
         options=tuple(sorted(options, key=_rank)),
         from_bills=verdict,
         assumptions=tuple(_assumptions(paper, priced)),
-        questions=tuple(f.question for one in judged.values() for f in one.findings if f.question),
+        questions=tuple(question for pair in judged.items() for question in open_questions(*pair)),
     )
     ranged = any(one.ranges for name, one in priced.items() if name in (*eligible, paper.current))
     if why_none or (best and not ranged):
@@ -165,7 +166,7 @@ def _judged(paper: _Paper, tariff: Tariff) -> Verdict:
     verdict = assess(tariff, customer_of(paper.site), paper.usages(tariff), by_hour)
     if fits_the_cycles(tariff, paper.bills):
         return verdict
-    return verdict.adding(Finding("confirm", "It is billed by calendar month, and these bills have other dates."))
+    return verdict.adding(Finding("confirm", Cause.OTHER_DATES))
 
 
 def _priced(paper: _Paper, tariff: Tariff, verdict: Verdict) -> PricedBills | None:
@@ -202,7 +203,8 @@ def _unseen(paper: _Paper, tariffs: Sequence[Tariff]) -> Iterator[str]:
 
 
 def _option(paper: _Paper, tariff: Tariff, verdict: Verdict, priced: PricedBills | None) -> Option:
-    option = Option(tariff.name, verdict.eligible, verdict.reasons, Unchanged(), tariff=tariff)
+    option = Option(tariff.name, verdict.eligible, (), Unchanged(), tariff=tariff)
+    option = with_reasons(option, verdict, customer_of(paper.site))
     if priced is None:
         return option
     access = priced.contract.account.access_charge_per_month

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from advisor.advice.recommend.bills_only import bills_are_exact
 from advisor.analysis.eligibility.groups import Applicant, screen
-from advisor.analysis.eligibility.rules import Finding, Verdict
+from advisor.analysis.eligibility.rules import Cause, Finding, Verdict
 from advisor.analysis.history import site_records
 from advisor.analysis.year import Year, customer_of, in_the_running
 from advisor.billing.usage import Determinants, Peak
@@ -67,11 +67,9 @@ def _screened(scenario: Scenario, tariff: Tariff, sites: Sequence[SiteCases]) ->
 def _applicant(scenario: Scenario, tariff: Tariff, site: Site, year: Year | None) -> Applicant:
     doubt = None
     if year is None and not bills_are_exact(scenario, site):
-        needs = "its interval data, or bills by calendar month that print their split by period"
-        doubt = Finding("confirm", f"The site could be one of a group, but pricing that needs {needs}.")
+        doubt = Finding("confirm", Cause.GROUP_NEEDS_DATA)
     elif site.current is None and site.keys.access_charge_per_month is None:
-        reason = "Its access charge is not known. Give current_schedule, or access_charge_per_month from the contract."
-        doubt = Finding("confirm", reason, f"What would the site's access charge be on {tariff.name}?")
+        doubt = Finding("confirm", Cause.NO_ACCESS_CHARGE)
     return Applicant(site.name, customer_of(site), year.determinants(tariff) if year else _billed(site), doubt)
 
 

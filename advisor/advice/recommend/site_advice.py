@@ -1,10 +1,11 @@
 """One site's advice, once its schedule is chosen: the replay, the saving, and all that explains them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from decimal import Decimal
 
 from advisor.advice.explain import assumptions, cautions, summary
+from advisor.advice.explain.eligibility import open_questions, with_reasons
 from advisor.analysis.options import PricedOption
 from advisor.analysis.ranking import Choice
 from advisor.analysis.saving_range import saving_range
@@ -56,7 +57,11 @@ def _options(standing: Standing, choice: Choice) -> tuple[Option, ...]:
     for name in (year.customer.current_schedule, choice.recommended or first, *(named if len(named) <= 2 else ())):
         standing.replay(name)
     best, idle = (standing.priced.get(name or "") for name in (choice.recommended, choice.recommended_unchanged))
-    options = (replace(o, least_unchanged_cost=idle.option.unchanged.cost if idle else None) for o in standing.options)
+    least = idle.option.unchanged.cost if idle else None
+    options = (
+        replace(with_reasons(one.option, one.verdict, year.customer), least_unchanged_cost=least)
+        for one in standing.priced.values()
+    )
     return in_order([_with_miss_cost(option, best.option if best else None) for option in options])
 
 
@@ -122,6 +127,7 @@ def _in_words(site: SiteAdvice, standing: Standing, choice: Choice) -> SiteAdvic
     contracts = [one.case.contract for one in priced if one.is_priced]
     notes = [*year.data.notes, *year.history.notes, *year.equipment.notes]
     notes += [note for one in priced if one.backtest for note in one.backtest.notes]
+    asked = [question for one in priced for question in open_questions(one.tariff.name, one.verdict)]
     riders = any(contract.riders for contract in contracts)
     warnings = (
         *([] if site.recommended else [Note("no_recommendation", f"There is no recommendation: {why_none}.")]),
@@ -140,12 +146,6 @@ def _in_words(site: SiteAdvice, standing: Standing, choice: Choice) -> SiteAdvic
             *assumptions.account_assumptions(site, year.account, year.customer.three_phase, riders),
         ),
         rulings=tuple(dict.fromkeys((*assumptions.rulings(site, year, contracts), *assumptions.sheet_readings(site)))),
-        questions=(*assumptions.questions(site), *_open_questions(priced)),
+        questions=(*assumptions.questions(site), *asked),
         warnings=tuple(dict.fromkeys(warnings)),
     )
-
-
-def _open_questions(priced: Sequence[PricedOption]) -> Iterator[str]:
-    for one in priced:
-        if one.option.eligible == "confirm":
-            yield from (finding.question for finding in one.verdict.findings if finding.question)

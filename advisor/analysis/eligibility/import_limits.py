@@ -8,7 +8,7 @@ import numpy as np
 from advisor.analysis.case import Case, Outcome
 from advisor.analysis.dates import billing_month_of
 from advisor.analysis.eligibility import limits
-from advisor.analysis.eligibility.rules import Verdict
+from advisor.analysis.eligibility.rules import Cause, Verdict
 from advisor.analysis.first_year import in_order_from, ratchets
 from advisor.analysis.year import Year
 from advisor.assets.plant import Plant
@@ -23,7 +23,9 @@ _MONTHS_BACK = 11
 def staying_eligible(year: Year, case: Case, verdict: Verdict) -> Floats | None:
     """What holds the site under each upper limit, on the reading by which it passes it now."""
     tariff, load = case.contract.tariff, case.load
-    hours_of = year.hours_of(tariff) if any(finding.by_hour for finding in verdict.findings) else None
+    hours_of = (
+        year.hours_of(tariff) if any(finding.cause is Cause.PASSES_BY_HOUR for finding in verdict.findings) else None
+    )
     return _least(
         np.maximum(limits.import_limit_kw(limit, tariff, load, case.cycles, upper_kw, hours_of), load.kw)
         for limit in tariff.eligibility.limits

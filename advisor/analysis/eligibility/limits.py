@@ -1,4 +1,4 @@
-"""A schedule's limits on the size of a load: what a load measures against them, and the ceiling that holds one."""
+"""A schedule's limits on the size of a load: what a load measures against them, and the import limit that holds one."""
 
 from collections.abc import Sequence
 from decimal import Decimal
@@ -17,12 +17,6 @@ from advisor.tariff.schema import Tariff
 MARGIN = Decimal("0.02")
 """How far under an upper limit a site that shaves to get in must stay."""
 _HAIR_KW = 0.001
-_WORDS = {
-    "calculated_kw": ("calculated demand", " kW"),
-    "peak_kw": ("highest demand", " kW"),
-    "monthly_kwh": ("highest monthly use", " kWh"),
-    "load_factor_percent": ("mean monthly load factor", "%"),
-}
 
 
 def figure(limit: Limit, tariff: Tariff, usages: Sequence[Determinants], *, by_hour: bool = False) -> Decimal | None:
@@ -68,29 +62,20 @@ def too_large(limit: Limit, value: Decimal) -> bool:
     return (limit.under is not None and value >= limit.under) or (limit.at_most is not None and value > limit.at_most)
 
 
+def outside(limit: Limit, value: Decimal) -> bool:
+    return too_small(limit, value) or too_large(limit, value)
+
+
 def upper_kw(limit: Limit) -> Decimal | None:
-    """The upper limit, if it is one that a ceiling on the meter can hold."""
+    """The upper limit, if it is one that an import limit can hold."""
     edges = [edge for edge in (limit.under, limit.at_most) if edge is not None]
     return min(edges) if edges and limit.measure in ("calculated_kw", "peak_kw") else None
-
-
-def describe(limit: Limit, value: Decimal) -> str:
-    """A broken limit in words."""
-    what, unit = _WORDS[limit.measure]
-    if too_small(limit, value):
-        needs = f"at least {limit.at_least:,f}"
-    elif limit.under is not None and value >= limit.under:
-        needs = f"under {limit.under:,f}"
-    else:
-        needs = f"at most {limit.at_most:,f}"
-    season = f" in {limit.season}" if limit.season else ""
-    return f"{what}{season} is {value:,.1f}{unit}, and it must be {needs}{unit}"
 
 
 def import_limit_kw(
     limit: Limit, tariff: Tariff, load: Load, cycles: Cycles, under_kw: Decimal, hours_of: Tariff | None = None
 ) -> Floats:
-    """The most that the meter may show in each half hour for the limit's figure to stay under `under_kw`.
+    """The most that the meter may show in each interval for the limit's figure to stay under `under_kw`.
 
     `hours_of` gives the periods for the kinder reading.
     """

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from decimal import Decimal
+from enum import Enum, auto
 
 from advisor.analysis.eligibility import limits
 from advisor.billing.usage import Determinants
 from advisor.results.advice import Eligible
-from advisor.tariff.eligibility import Limit
+from advisor.tariff.eligibility import Fact, Limit
 from advisor.tariff.schema import Tariff
 
 OFF_PEAK_RIDER = "off_peak_rider"
@@ -23,18 +25,56 @@ class Customer:
     facts: Mapping[str, bool] = field(default_factory=dict)
 
 
+class Cause(Enum):
+    """What a finding is about. `advice/explain/eligibility.py` has the words for each."""
+
+    OTHER_CLASS = auto()
+    SINGLE_PHASE = auto()
+    CLOSED = auto()
+    CLOSED_BUT_ON_IT = auto()
+    FACT_DENIED = auto()
+    FACT_ASSUMED = auto()
+    FACT_OPEN = auto()
+    SEASON_UNSEEN = auto()
+    OFF_PEAK_RIDER = auto()
+    OUTSIDE_LIMIT = auto()
+    PASSES_BY_HOUR = auto()
+    CANNOT_SHAVE = auto()
+    SHAVING_TIMED_OUT = auto()
+    OPENS_BY_SHAVING = auto()
+    NEEDS_GROUP = auto()
+    GROUP_UNKNOWN = auto()
+    SMALL_FOR_GROUP = auto()
+    GROUP_UNCONFIRMED = auto()
+    NO_SITES = auto()
+    TOO_FEW_SITES = auto()
+    GROUP_TOO_SMALL = auto()
+    GROUP_NEEDS_DATA = auto()
+    NO_ACCESS_CHARGE = auto()
+    OTHER_DATES = auto()
+
+
 @dataclass(frozen=True)
 class Finding:
     """One rule that is broken, open, or worth a remark."""
 
     eligible: Eligible
-    reason: str
-    question: str = ""
-    """What the utility must be asked."""
-    over: Limit | None = None
-    """An upper limit in kW that the load breaks, and that equipment might meet."""
-    by_hour: bool = False
-    """The load passes only on the kinder reading of the limit."""
+    cause: Cause
+    limit: Limit | None = None
+    value: Decimal | None = None
+    """What the load measures."""
+    kinder: Decimal | None = None
+    """The same on the kinder reading of the limit."""
+    fact: Fact | None = None
+    sites: tuple[str, ...] = ()
+
+    @property
+    def over(self) -> Limit | None:
+        """An upper limit in kW that the load breaks, and that equipment might meet."""
+        limit, value = self.limit, self.value
+        if self.cause is not Cause.OUTSIDE_LIMIT or limit is None or value is None:
+            return None
+        return limit if limits.too_large(limit, value) and limits.upper_kw(limit) else None
 
 
 @dataclass(frozen=True)
@@ -47,9 +87,8 @@ class Verdict:
         return "no" if "no" in found else "confirm" if "confirm" in found else "yes"
 
     @property
-    def reasons(self) -> tuple[str, ...]:
-        """Those that decide it."""
-        return tuple(finding.reason for finding in self.findings if finding.eligible == self.eligible)
+    def deciding(self) -> tuple[Finding, ...]:
+        return tuple(finding for finding in self.findings if finding.eligible == self.eligible)
 
     @property
     def only_too_large(self) -> bool:
@@ -64,13 +103,11 @@ def assess(
 ) -> Verdict:
     """The verdict on a site that stands alone. `by_hour` is the same load by time-of-use periods, if it is known."""
     verdict = assess_own_rules(tariff, customer, usages, by_hour)
-    if (group := tariff.eligibility.group) is None:
+    if tariff.eligibility.group is None:
         return verdict
-    needs = f"It is only for a group of {group.least_sites} or more premises of one customer"
     if customer.current_schedule == tariff.name:
-        question = f"Does the site's {tariff.name} group still qualify?"
-        return verdict.adding(Finding("confirm", f"{needs}, and the rest of this site's group is not known.", question))
-    return verdict.adding(Finding("no", f"{needs}, whose peaks add up to {group.total_kw:,f} kW in one month."))
+        return verdict.adding(Finding("confirm", Cause.GROUP_UNKNOWN))
+    return verdict.adding(Finding("no", Cause.NEEDS_GROUP))
 
 
 def assess_own_rules(
@@ -84,29 +121,26 @@ def assess_own_rules(
     if group := tariff.eligibility.group:
         peak_kw = max(usage.peak_in().value for usage in usages)
         if peak_kw < group.site_kw:
-            reason = f"Each site must reach {group.site_kw:,f} kW in some month; this one peaks at {peak_kw:,.1f} kW."
-            findings.append(Finding("no", reason))
+            findings.append(Finding("no", Cause.SMALL_FOR_GROUP, value=peak_kw))
     return Verdict(tuple(findings))
 
 
 def _customer_findings(tariff: Tariff, customer: Customer) -> Iterator[Finding]:
     rules, on_it = tariff.eligibility, customer.current_schedule == tariff.name
     if rules.customer_class not in (None, customer.customer_class):
-        yield Finding("no", f"It is only for {rules.customer_class} customers; this one is {customer.customer_class}.")
+        yield Finding("no", Cause.OTHER_CLASS)
     if rules.three_phase and not customer.three_phase:
-        yield Finding("no", "It is only for three-phase service.")
-    if rules.closed and on_it:
-        yield Finding("yes", "It is closed to new accounts: the site may stay, but could not come back.")
-    elif rules.closed:
-        yield Finding("no", "It is closed to new accounts, and open only to those already on it.")
+        yield Finding("no", Cause.SINGLE_PHASE)
+    if rules.closed:
+        yield Finding("yes", Cause.CLOSED_BUT_ON_IT) if on_it else Finding("no", Cause.CLOSED)
     for fact in rules.facts:
         answer = customer.facts.get(fact.key)
         if answer is False:
-            yield Finding("no", f"{fact.question} The scenario says no (facts.{fact.key}).")
+            yield Finding("no", Cause.FACT_DENIED, fact=fact)
         elif answer is None and on_it:
-            yield Finding("yes", f"{fact.question} Taken as yes, since the site is already on it.")
+            yield Finding("yes", Cause.FACT_ASSUMED, fact=fact)
         elif answer is None:
-            yield Finding("confirm", f"{fact.question} Answer it with facts.{fact.key} = true or false.")
+            yield Finding("confirm", Cause.FACT_OPEN, fact=fact)
 
 
 def _limit_finding(
@@ -114,26 +148,13 @@ def _limit_finding(
 ) -> Finding | None:
     value = limits.figure(limit, tariff, usages)
     if value is None:
-        return Finding("confirm", f"One of its limits is tested in {limit.season}, and the data has no such month.")
+        return Finding("confirm", Cause.SEASON_UNSEEN, limit)
     calculated = limit.measure == "calculated_kw"
     if calculated and customer.facts.get(OFF_PEAK_RIDER):
-        return Finding(
-            "confirm",
-            f"The calculated demand is {value:,.1f} kW, but the site's off-peak rider puts its own percentages into "
-            "that test. Confirm with the utility.",
-            f"What is the site's calculated demand for {tariff.name} under its off-peak rider?",
-        )
-    if limits.too_small(limit, value):
-        return Finding("no", f"The {limits.describe(limit, value)}.")
-    if not limits.too_large(limit, value):
+        return Finding("confirm", Cause.OFF_PEAK_RIDER, limit, value)
+    if not limits.outside(limit, value):
         return None
     kinder = limits.figure(limit, tariff, by_hour, by_hour=True) if calculated else None
-    if kinder is not None and not limits.too_large(limit, kinder) and not limits.too_small(limit, kinder):
-        return Finding(
-            "confirm",
-            f"The {limits.describe(limit, value)}; it is {kinder:,.1f} kW only if summer off-peak hours count at the "
-            "winter percentage. Confirm with the utility.",
-            f"Do summer off-peak hours count at the winter percentage in the calculated demand for {tariff.name}?",
-            by_hour=True,
-        )
-    return Finding("no", f"The {limits.describe(limit, value)}.", over=limit if limits.upper_kw(limit) else None)
+    if kinder is not None and limits.too_large(limit, value) and not limits.outside(limit, kinder):
+        return Finding("confirm", Cause.PASSES_BY_HOUR, limit, value, kinder)
+    return Finding("no", Cause.OUTSIDE_LIMIT, limit, value)
