@@ -18,7 +18,7 @@ def with_access_charge(year: Year, tariff: Tariff, verdict: Verdict) -> Contract
     contract, current = year.contract(tariff), year.current
     if not tariff.eligibility.group or (verdict.eligible == "no" and tariff.name != year.customer.current_schedule):
         return contract
-    charge = year.site.keys.access_charge_per_month
+    charge = year.site.access_charge_per_month
     if charge is None and current:
         both = ((year.determinants(one), year.contract(one)) for one in (current, tariff))
         charge = float(revenue_neutral_access_charge(*both))

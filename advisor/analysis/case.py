@@ -78,7 +78,7 @@ class Case:
         return self._refitted(site, self.readings)
 
     def without(self, *names: str) -> Self:
-        return self.with_site(replace(self.site, assets=tuple(a for a in self.site.assets if a.name not in names)))
+        return self.with_site(self.site.without(*names))
 
     def held_under(self, limit_kw: Floats | None) -> Self:
         return replace(self, held_under_kw=limit_kw)

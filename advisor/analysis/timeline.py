@@ -23,12 +23,12 @@ _ROUNDING = Decimal("0.05")
 
 def switch_dates(site: Site, tariff: Tariff, data_end: date) -> Timeline:
     """When the site could start on a schedule, and for how long that binds it."""
-    keys, current = site.keys, site.current
+    current = site.current
     staying = current is not None and current.name == tariff.name
     years = 1 if staying else max(tariff.term.years, 1)
-    if staying or current is None or keys.contract_start is None:
-        return Timeline(keys.switch_date or data_end, None, None, years)
-    way_out = contract_exit(current.term, keys.contract_start, keys.switch_date, data_end)
+    if staying or current is None or site.contract_start is None:
+        return Timeline(site.switch_date or data_end, None, None, years)
+    way_out = contract_exit(current.term, site.contract_start, site.switch_date, data_end)
     return Timeline(way_out.earliest, way_out.earliest, way_out.notice_by, years)
 
 
@@ -39,7 +39,7 @@ def first_month(year: Year, tariff: Tariff) -> int:
 def first_billing_month(site: Site, tariff: Tariff, ranked: Sequence[Cycle], data_end: date) -> int:
     """With no date to go by, the first year is the ranked year itself, after the history that the scenario states."""
     dates = switch_dates(site, tariff, data_end)
-    if dates.earliest_switch or site.keys.switch_date:
+    if dates.earliest_switch or site.switch_date:
         return billing_month_of(dates.start, ranked)
     months = [one.month for one in ranked]
     return max(min(months), max(months) - 11)
@@ -77,7 +77,7 @@ def term_costs(year: Year, switching: tuple[Contract, Bill], staying: tuple[Cont
 def yearly_costs(year: Year, best: Option, staying: tuple[Contract, Option] | None, years: int) -> list[Decimal]:
     """Each year's bills and operating cost from now, on the present schedule until `best` can start."""
     assert best.tariff and best.expected and best.expected.first_year
-    now, start = year.site.keys.switch_date or year.data_end, switch_dates(year.site, best.tariff, year.data_end).start
+    now, start = year.site.switch_date or year.data_end, switch_dates(year.site, best.tariff, year.data_end).start
     begins = billing_month_of(now, year.cycles.cycles)
     waiting = billing_month_of(start, year.cycles.cycles) - begins
     months: list[Decimal] = []

@@ -23,7 +23,7 @@ from advisor.tariff.schema import Tariff
 
 def customer_of(site: Site) -> Customer:
     current = site.current.name if site.current else None
-    return Customer(site.keys.customer_class, site.keys.three_phase, current, site.facts)
+    return Customer(site.account.customer_class, site.three_phase, current, site.facts)
 
 
 def in_the_running(scenario: Scenario, site: Site) -> list[Tariff]:
@@ -75,7 +75,7 @@ class Year:
         return self.scenario.named and any(one.name == tariff.name for one in self.scenario.tariffs)
 
     def by_calendar_month(self) -> "Year":
-        if not self.site.keys.read_dates and self.site.bills is None:
+        if not self.site.read_dates and self.site.bills is None:
             return self
         year = Year.of(self.scenario, self.site, calendar_months=True)
         same = [(c.start, c.end) for c in year.cycles.cycles] == [(c.start, c.end) for c in self.cycles.cycles]

@@ -75,10 +75,10 @@ def load_assumptions(site: SiteAdvice, year: Year) -> Iterator[Note]:
         yield Note("unchanged_operating_cost", f"Savings allow for the {dollars(spent)} of fuel and wear spent now.")
     if site.timeline is None or site.provisional:
         return
-    if site.timeline.earliest_switch and year.site.keys.switch_date is None:
+    if site.timeline.earliest_switch and year.site.switch_date is None:
         message = f"Dates are counted from the end of the data, {day(year.data_end)}. Set switch_date for later."
         yield Note("dates", message)
-    elif year.site.keys.switch_date is None:
+    elif year.site.switch_date is None:
         yield Note(
             "dates",
             f"No date is given for the change, so it is put at the end of the data, {day(year.data_end)}. The first "
@@ -101,7 +101,8 @@ def rulings(site: SiteAdvice, year: Year, contracts: Sequence[Contract]) -> Iter
     if _tied(site):
         yield Note(
             "tie",
-            f"A lead under {TIE:.0%} over the current schedule, each year and over the contract, is a tie, so the advice is to stay.",
+            f"A lead under {TIE:.0%} over the current schedule, each year and over the contract, is a tie, "
+            "so the advice is to stay.",
         )
 
 
@@ -158,7 +159,7 @@ def _bill_rulings(option: Option, tariff: Tariff, months: Sequence[CycleBill], y
     if (charge := option.access_charge_per_month) is not None:
         source = (
             "is the contract's figure"
-            if year.site.keys.access_charge_per_month is not None
+            if year.site.access_charge_per_month is not None
             else f"makes the unchanged base bill equal to that on {year.customer.current_schedule}, kVAR aside"
         )
         yield Note("access_charge", f"The access charge on {name}, {dollars(charge)} a month before riders, {source}.")

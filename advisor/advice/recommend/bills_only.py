@@ -181,7 +181,7 @@ def _priced(paper: _Paper, tariff: Tariff, verdict: Verdict) -> PricedBills | No
 
 
 def _access_charge(paper: _Paper, tariff: Tariff) -> float | None:
-    stated, current = paper.site.keys.access_charge_per_month, paper.site.current
+    stated, current = paper.site.access_charge_per_month, paper.site.current
     if stated is not None or current is None or not paper.is_exact:
         return stated
     return float(
@@ -266,7 +266,7 @@ def _assumptions(paper: _Paper, priced: Mapping[str, PricedBills]) -> Iterator[N
         "taken to repeat every year, at the latest prices.",
     )
     for name, one in priced.items():
-        if (charge := one.contract.account.access_charge_per_month) and paper.site.keys.access_charge_per_month is None:
+        if (charge := one.contract.account.access_charge_per_month) and paper.site.access_charge_per_month is None:
             message = f"The access charge on {name}, {dollars(charge)} a month before riders, makes the base bill equal"
             yield Note("access_charge", f"{message} to that on {paper.current}, kVAR aside.")
     if ranged := [name for name, one in priced.items() if one.ranges]:

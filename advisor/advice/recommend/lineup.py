@@ -36,7 +36,7 @@ def line_up(scenario: Scenario) -> tuple[list[SiteCases], list[GroupRule]]:
 
 def _site_cases(scenario: Scenario, site: Site) -> SiteCases:
     current, tariffs = site.current, in_the_running(scenario, site)
-    if current and current.eligibility.group and site.keys.access_charge_per_month is None:
+    if current and current.eligibility.group and site.access_charge_per_month is None:
         raise InputError(
             f"{site.where}: it is already on {current.name}, whose bill cannot be worked out without its access "
             "charge. Add access_charge_per_month, from the contract."
@@ -68,7 +68,7 @@ def _applicant(scenario: Scenario, tariff: Tariff, site: Site, year: Year | None
     doubt = None
     if year is None and not bills_are_exact(scenario, site):
         doubt = Finding("confirm", Cause.GROUP_NEEDS_DATA)
-    elif site.current is None and site.keys.access_charge_per_month is None:
+    elif site.current is None and site.access_charge_per_month is None:
         doubt = Finding("confirm", Cause.NO_ACCESS_CHARGE)
     return Applicant(site.name, customer_of(site), year.determinants(tariff) if year else _billed(site), doubt)
 

@@ -150,8 +150,8 @@ def _remarks(tariff: Tariff, months: tuple[MonthRules, ...], devices: list[Devic
         yield "A cap limits the average kW of each half hour, from :00 and :30. Where two caps apply, hold the lower."
         yield "Once a month's peak has passed a cap, raise the cap to that peak: it is billed already."
         yield (
-            "The caps fit the year of data and are rounded up; another year will need others. Err high, because a cap "
-            "set too low runs the equipment out before the peak. `advisor plan` gives the caps for a particular day."
+            "The caps are what the controller held in the year of data. Held fixed in another year they keep only a "
+            "part of the saving, which rests on a controller that sets them afresh each day."
         )
     if any(demand.ratchet for demand in tariff.demands):
         yield "The caps assume that earlier, higher peaks have left the ratchet. Until then shaving saves less."

@@ -23,13 +23,13 @@ def paper_advice(scenario: Scenario, cases: SiteCases, choice: Choice | None = N
         actions=(*advice.actions, *summary.actions(advice, choice.partners_of(site.name) if choice else ())),
         assumptions=(
             *advice.assumptions,
-            *assumptions.account_assumptions(advice, site.account, site.keys.three_phase, riders),
+            *assumptions.account_assumptions(advice, site.account, site.three_phase, riders),
         ),
         rulings=tuple(dict.fromkeys((*advice.rulings, *assumptions.sheet_readings(advice)))),
         questions=(*assumptions.questions(advice), *advice.questions),
         warnings=(
             *cautions.advice_cautions(advice),
-            *cautions.present_cautions(advice, site.keys.switch_date),
+            *cautions.present_cautions(advice, site.switch_date),
             *advice.warnings,
         ),
     )

@@ -132,7 +132,7 @@ def _in_words(site: SiteAdvice, standing: Standing, choice: Choice) -> SiteAdvic
     warnings = (
         *([] if site.recommended else [Note("no_recommendation", f"There is no recommendation: {why_none}.")]),
         *cautions.advice_cautions(site),
-        *cautions.present_cautions(site, year.site.keys.switch_date),
+        *cautions.present_cautions(site, year.site.switch_date),
         *cautions.option_cautions(site, year, priced),
         *cautions.data_cautions(year, priced),
         *notes,

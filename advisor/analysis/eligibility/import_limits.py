@@ -59,7 +59,7 @@ def within_reach(plant: Plant) -> bool:
 def opening(year: Year, case: Case, verdict: Verdict, plan: Outcome) -> Opening:
     """When the last peak over the limit has aged out, and what missing the worst day would add to the bills."""
     load, tariff, targets = case.load, case.contract.tariff, _targets(verdict)
-    first_month = billing_month_of(year.site.keys.switch_date or year.data_end, year.cycles.cycles)
+    first_month = billing_month_of(year.site.switch_date or year.data_end, year.cycles.cycles)
     last_over = max(
         usage.cycle.month
         for usage in in_order_from(year.determinants(tariff), first_month - 12)
