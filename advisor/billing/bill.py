@@ -1,16 +1,18 @@
 """Whole bills: the greater of the rate and its minimum, cycle by cycle."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal, localcontext
 
 from advisor.billing import price_lists
 from advisor.billing.demands import BilledKw, billed_demands
-from advisor.billing.lines import ZERO, CyclePricer, Line
-from advisor.billing.usage import EXACT, Determinants, measure, peaks_kw
+from advisor.billing.lines import ONE, ZERO, CyclePricer, Line, sums_of
+from advisor.billing.usage import EXACT, Determinants, measure, measure_baseline, peaks_kw
+from advisor.common.grid import TimeGrid
 from advisor.meter.load import Load
 from advisor.tariff.contract import Contract
 from advisor.tariff.cycles import Cycles
+from advisor.tariff.netting import netting_accounts
 
 
 @dataclass(slots=True)
@@ -26,6 +28,8 @@ class CycleBill:
     total: Decimal
     unrounded_base: Decimal
     unrounded_total: Decimal
+    carried_kwh: Decimal = ZERO
+    """Under netting by the cycle: the surplus that goes on to the next bill."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,8 +48,8 @@ def bill_load(load: Load, contract: Contract, cycles: Cycles, unchanged: Load | 
     minimises and is checked against. Reported bills leave it out.
     """
     with localcontext(EXACT):
-        limits_kw = None if unchanged is None or load.kvar is None else peaks_kw(unchanged, cycles)
-        return bill_usage(measure(load, contract.tariff, cycles), contract, limits_kw)
+        limits_kw = None if unchanged is None or load.kvar is None else peaks_kw(unchanged, contract.tariff, cycles)
+        return bill_usage(measure(load, contract, cycles), contract, limits_kw)
 
 
 def bill_usage(
@@ -54,8 +58,15 @@ def bill_usage(
     """Bill cycles from their measurements, whether a meter or a paper bill gave them."""
     with localcontext(EXACT):
         limits_kw: Sequence[Decimal | None] = allowance_limits_kw or [None for _ in usages]
-        cycles = zip(usages, billed_demands(usages, contract), limits_kw, strict=True)
-        months = [_cycle_bill(CyclePricer(contract, *cycle)) for cycle in cycles]
+        netted, carried_kwh = _netted(usages, contract) if contract.tariff.netting == "cycle" else (usages, {})
+        cycles = zip(
+            netted, billed_demands(usages, contract), limits_kw, _standard_lines(usages, contract), strict=True
+        )
+        months = [
+            _cycle_bill(usage, CyclePricer(contract, *cycle)) for usage, cycle in zip(usages, cycles, strict=True)
+        ]
+        for place, kwh in carried_kwh.items():
+            months[place].carried_kwh = kwh
         base = total = unrounded_base = unrounded_total = ZERO
         for month in months:
             base += month.base
@@ -65,8 +76,61 @@ def bill_usage(
         return Bill(months, base, total, unrounded_base, unrounded_total)
 
 
-def _cycle_bill(pricer: CyclePricer) -> CycleBill:
-    usage, demands = pricer.usage, pricer.demands
+def standard_dollars(grid: TimeGrid, contract: Contract, cycles: Cycles) -> float:
+    """The standard bills, with fees and tax: the part of the unrounded total that no load can change."""
+    if not contract.tariff.standard_bill:
+        return 0.0
+    with localcontext(EXACT):
+        baselines = measure_baseline(grid, contract, cycles)
+        usages = [
+            Determinants(cycle, {}, {}, baseline=one) for cycle, one in zip(cycles.cycles, baselines, strict=True)
+        ]
+        total = ZERO
+        for usage, lines in zip(usages, _standard_lines(usages, contract), strict=True):
+            prices = replace(price_lists.in_force(contract, usage)[0], charges=[], credits=[], access=None)
+            total += CyclePricer(contract, usage, {}, standard=lines).priced(prices)[2][1]
+        return float(total)
+
+
+def _netted(usages: Sequence[Determinants], contract: Contract) -> tuple[list[Determinants], dict[int, Decimal]]:
+    """The cycles with only the kWh that are billed or paid out, and by cycle those that are carried on."""
+    billed = [dict.fromkeys(usage.kwh, ZERO) for usage in usages]
+    paid_out = [dict.fromkeys(usage.kwh, ZERO) for usage in usages]
+    carried_kwh = dict.fromkeys(range(len(usages)), ZERO)
+    surplus: list[Decimal] = []
+    for account in netting_accounts(contract, [usage.cycle for usage in usages], [usage.kwh for usage in usages]):
+        usage, slots = usages[account.place], account.slots
+        credit_kwh = sum(usage.export_kwh.get(s, ZERO) for s in slots) + sum(surplus[i] for i in account.carried_from)
+        net_kwh = usage.kwh_of(slots) - credit_kwh
+        billed[account.place][slots[0]] = max(net_kwh, ZERO)
+        surplus.append(max(-net_kwh, ZERO))
+        if account.settles:
+            paid_out[account.place][slots[0]] = surplus[-1]
+        else:
+            carried_kwh[account.place] += surplus[-1]
+    netted = zip(usages, billed, paid_out, strict=True)
+    return [replace(usage, kwh=kwh, export_kwh=export_kwh) for usage, kwh, export_kwh in netted], carried_kwh
+
+
+def _standard_lines(usages: Sequence[Determinants], contract: Contract) -> Sequence[Sequence[Line]]:
+    """For each cycle, the baseline's bill on the standard schedule, short of fees and tax."""
+    if contract.standard is None:
+        return [()] * len(usages)
+    baselines = [replace(usage.baseline, cycle=usage.cycle) for usage in usages if usage.baseline]
+    clause, found = f"{contract.standard.tariff.name} on the customer baseline load", []
+    for month in bill_usage(baselines, contract.standard).months:
+        lines = [Line("Standard bill", "standard", ONE, "month", month.base, month.base, month.unrounded_base, clause)]
+        amount, unrounded = sums_of(line for line in month.lines if line.kind in ("rider", "fuel"))
+        if unrounded:
+            lines.append(
+                Line("Standard bill, riders and fuel", "fuel", ONE, "month", amount, amount, unrounded, clause)
+            )
+        found.append(lines)
+    return found
+
+
+def _cycle_bill(usage: Determinants, pricer: CyclePricer) -> CycleBill:
+    demands = pricer.demands
     rate, *minimums = price_lists.in_force(pricer.contract, usage)
     name, (lines, base, total) = None, pricer.priced(rate)
     if minimums:

@@ -4,16 +4,31 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from decimal import ROUND_HALF_UP, Decimal
-from typing import Literal
+from itertools import chain, pairwise
+from typing import Literal, assert_never, get_args
 
 from advisor.billing import price_lists
 from advisor.billing.demands import BilledKw
-from advisor.billing.price_lists import Block, Item, PriceList
-from advisor.billing.usage import Determinants
+from advisor.billing.price_lists import Block, Item, PricedCharge, PriceList
+from advisor.billing.usage import Determinants, HourlyCost
 from advisor.tariff.contract import Contract, RateOrMinimum
+from advisor.tariff.determinants import (
+    BillingDemand,
+    Bills,
+    Blocks,
+    ChargeKind,
+    Days,
+    Energy,
+    ExcessKvar,
+    ExportedEnergy,
+    HoursUseBands,
+    OtherCharges,
+    Series,
+)
 
-LineKind = Literal["fixed", "energy", "demand", "reactive", "access", "rider", "fuel", "fee", "tax"]
-BASE_KINDS = frozenset({"fixed", "energy", "demand", "reactive", "access"})
+LineKind = ChargeKind | Literal["access", "standard", "rider", "fuel", "fee", "tax"]
+BASE_KINDS = frozenset({*get_args(ChargeKind), "access", "standard"})
+"""All that a bill would have without riders and tax."""
 CENT = Decimal("0.01")
 ZERO = Decimal(0)
 ONE = Decimal(1)
@@ -21,7 +36,8 @@ _NO_CENTS = Decimal("0.00")
 
 
 def to_cents(dollars: Decimal) -> Decimal:
-    return dollars.quantize(CENT, ROUND_HALF_UP)
+    """Half a cent rounds away from zero, and no credit is left as -0.00."""
+    return dollars.quantize(CENT, ROUND_HALF_UP) or _NO_CENTS
 
 
 @dataclass(slots=True)
@@ -40,7 +56,7 @@ class Line:
     set_by: str = ""
     """What set a demand, or why the line is empty."""
     at: datetime | None = None
-    """The half hour that set the peak."""
+    """The start of the window that set the peak."""
 
 
 Sums = tuple[Decimal, Decimal]
@@ -57,7 +73,7 @@ def sums_of(lines: Iterable[Line]) -> Sums:
 
 def _line(name: str, kind: LineKind, quantity: Decimal, unit: str, price: Decimal, clause: str) -> Line:
     dollars = quantity * price
-    return Line(name, kind, quantity, unit, price, dollars.quantize(CENT, ROUND_HALF_UP), dollars, clause)
+    return Line(name, kind, quantity, unit, price, to_cents(dollars), dollars, clause)
 
 
 def _share(item: Item, kind: LineKind, of: Sums) -> Line:
@@ -72,6 +88,8 @@ class CyclePricer:
     usage: Determinants
     demands: Mapping[str, BilledKw]
     allowance_limit_kw: Decimal | None = None
+    standard: Sequence[Line] = ()
+    """Where the tariff has a standard bill: its base, then any riders and fuel."""
 
     def lines(self, branch: RateOrMinimum) -> list[Line]:
         """The lines of one of the contract's branches."""
@@ -81,54 +99,78 @@ class CyclePricer:
     def priced(self, prices: PriceList) -> tuple[list[Line], Sums, Sums]:
         """The lines, and the sums of the base and of the whole.
 
-        In the order of calculation: base, percentages of the base, fuel, fees on all of that, tax.
+        In the order of calculation: base, percentages of the base, fuel, fees on all of that, tax, export credits.
         """
-        lines = self._base(prices)
-        base = sums_of(lines)
-        if not prices.has_riders:
-            return lines, base, base
+        lines = self._charges(prices.charges)
+        if access := prices.access:
+            lines.append(_line(access.name, "access", ONE, "month", access.price, access.clause))
+        lines += self.standard[:1]
+        base = total = sums_of(lines)
+        if prices.has_riders or self.standard:
+            self._add_riders(lines, prices, base)
+            total = sums_of(lines)
+        if prices.credits:
+            lines += (credits := self._charges(prices.credits))
+            amount, unrounded = sums_of(credits)
+            base, total = (base[0] + amount, base[1] + unrounded), (total[0] + amount, total[1] + unrounded)
+        return lines, base, total
+
+    def _add_riders(self, lines: list[Line], prices: PriceList, base: Sums) -> None:
         lines += [_share(item, "rider", base) for item in prices.percentages]
         for item, slots in prices.fuel:
             lines.append(_line(item.name, "fuel", self.usage.kwh_of(slots), "kWh", item.price, item.clause))
+        lines += self.standard[1:]
         before_fees = sums_of(lines)
         lines += [_share(item, "fee", before_fees) for item in prices.fees]
         if prices.tax:
             lines.append(_share(prices.tax, "tax", sums_of(lines)))
-        return lines, base, sums_of(lines)
 
-    def _base(self, prices: PriceList) -> list[Line]:
+    def _charges(self, charges: Sequence[PricedCharge]) -> list[Line]:
         lines: list[Line] = []
-        usage = self.usage
-        for charge in prices.charges:
-            if type(charge) is price_lists.Energy:
-                blocks = charge.blocks_over(usage.cycle.days) if charge.per_day else charge.blocks
-                _add_blocks(lines, blocks, usage.kwh_of(charge.slots), "energy", "kWh", charge.clause, _NO_DEMAND)
-            elif type(charge) is price_lists.DemandItem:
-                demand = self.demands[charge.demand]
-                _add_blocks(lines, charge.blocks, demand.kw, "demand", "kW", charge.clause, demand)
-            elif type(charge) is price_lists.Fixed:
-                quantity = Decimal(usage.cycle.days) if charge.unit == "day" else ONE
-                lines.append(_line(charge.name, "fixed", quantity, charge.unit, charge.price, charge.clause))
-            elif type(charge) is price_lists.Bands:
-                self._add_bands(lines, charge)
-            elif type(charge) is price_lists.Reactive:
-                lines.append(self._reactive(charge))
-        if access := prices.access:
-            lines.append(_line(access.name, "access", ONE, "month", access.price, access.clause))
+        usage, starts = self.usage, []
+        for charge in charges:
+            starts.append(len(lines))
+            match determinant := charge.determinant:
+                case Energy():
+                    self._add(lines, charge, usage.kwh_of(charge.slots), _NO_DEMAND)
+                case BillingDemand():
+                    demand = self.demands[determinant.name]
+                    self._add(lines, charge, demand.kw, demand)
+                case Bills():
+                    self._add(lines, charge, ONE, _NO_DEMAND)
+                case ExcessKvar():
+                    lines.append(self._reactive(charge, *determinant.allowance.as_integer_ratio()))
+                case Days():
+                    self._add(lines, charge, Decimal(usage.cycle.days), _NO_DEMAND)
+                case ExportedEnergy():
+                    if kwh := usage.export_kwh_in(determinant.period):
+                        self._add(lines, charge, kwh, _NO_DEMAND)
+                case OtherCharges():
+                    earlier = zip(charges, pairwise(starts), strict=False)
+                    chosen = [lines[first:end] for other, (first, end) in earlier if other.name in determinant.names]
+                    item = Item(charge.name, charge.flat_price, charge.clause)
+                    lines.append(_share(item, charge.kind, sums_of(chain(*chosen))))
+                case _:
+                    assert_never(determinant)
         return lines
 
-    def _add_bands(self, lines: list[Line], charge: price_lists.Bands) -> None:
-        kwh, demand = self.usage.kwh_of(charge.slots), self.demands[charge.demand]
-        lower_kwh = ZERO
-        for hours, blocks in charge.bands:
-            upper_kwh = kwh if hours is None else min(kwh, hours * demand.kw)
-            _add_blocks(lines, blocks, upper_kwh - lower_kwh, "energy", "kWh", charge.clause, demand)
-            if upper_kwh == kwh:
-                return
-            lower_kwh = upper_kwh
+    def _add(self, lines: list[Line], charge: PricedCharge, quantity: Decimal, demand: BilledKw) -> None:
+        match rate := charge.rate:
+            case Blocks():
+                _add_blocks(lines, charge, charge.bands[0][1], quantity, demand)
+            case HoursUseBands():
+                _add_bands(lines, charge, quantity, self.demands[rate.demand])
+            case Series():
+                if hourly := self.usage.hourly:
+                    lines.append(_hourly(charge.name, charge, hourly, 1))
+                if self.usage.baseline and (hourly := self.usage.baseline.hourly):
+                    lines.append(_hourly(f"{charge.name}, less the baseline", charge, hourly, -1))
+            case _:
+                assert_never(rate)
 
-    def _reactive(self, charge: price_lists.Reactive) -> Line:
-        price, kvar = charge.price, self.usage.kvar
+    def _reactive(self, charge: PricedCharge, share: int, parts: int) -> Line:
+        """`share` / `parts` kVAR are free for each kW."""
+        price, kvar = charge.flat_price, self.usage.kvar
         if kvar is None:
             name = f"{charge.name} (not assessed)"
             return Line(name, "reactive", ZERO, "kVAR", price, _NO_CENTS, ZERO, charge.clause, "no kVAR data")
@@ -136,7 +178,6 @@ class CyclePricer:
         if self.allowance_limit_kw is not None:
             peak_kw = min(peak_kw, self.allowance_limit_kw)
         # Dividing last keeps a third exact, so half cents round the right way.
-        share, parts = charge.allowance
         excess_parts = max(kvar.value * parts - peak_kw * share, ZERO)
         dollars = excess_parts * price / parts
         quantity, set_by = excess_parts / parts, "this month's highest kVAR"
@@ -148,21 +189,31 @@ class CyclePricer:
 _NO_DEMAND = BilledKw(ZERO, "")
 
 
+def _hourly(name: str, charge: PricedCharge, cost: HourlyCost, sign: int) -> Line:
+    price, dollars, set_by = cost.dollars / cost.kwh if cost.kwh else ZERO, sign * cost.dollars, "the mean hourly price"
+    return Line(name, charge.kind, sign * cost.kwh, "kWh", price, to_cents(dollars), dollars, charge.clause, set_by)
+
+
+def _add_bands(lines: list[Line], charge: PricedCharge, kwh: Decimal, demand: BilledKw) -> None:
+    lower_kwh = ZERO
+    for hours, blocks in charge.bands:
+        upper_kwh = kwh if hours is None else min(kwh, hours * demand.kw)
+        _add_blocks(lines, charge, blocks, upper_kwh - lower_kwh, demand)
+        if upper_kwh == kwh:
+            return
+        lower_kwh = upper_kwh
+
+
 def _add_blocks(
-    lines: list[Line],
-    blocks: Sequence[Block],
-    quantity: Decimal,
-    kind: LineKind,
-    unit: str,
-    clause: str,
-    demand: BilledKw,
+    lines: list[Line], charge: PricedCharge, blocks: Sequence[Block], quantity: Decimal, demand: BilledKw
 ) -> None:
     """A line for each block that the quantity reaches."""
+    kind, unit, clause = charge.kind, charge.unit, charge.clause
     for name, lower, upper, price in blocks:
         last = upper is None or quantity <= upper
         inside = (quantity if upper is None or last else upper) - lower
         dollars = inside * price
-        amount = dollars.quantize(CENT, ROUND_HALF_UP)
+        amount = dollars.quantize(CENT, ROUND_HALF_UP) or _NO_CENTS
         lines.append(Line(name, kind, inside, unit, price, amount, dollars, clause, demand.set_by, demand.at))
         if last:
             return

@@ -9,16 +9,17 @@ from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 from functools import partial
-from typing import NamedTuple, final
+from typing import NamedTuple, assert_never
 from weakref import WeakKeyDictionary
 
 from advisor.billing.usage import Determinants
-from advisor.tariff.charges import Charge, DemandCharge, EnergyCharge, FixedCharge, HoursUseCharge, Tier
+from advisor.tariff.charges import Charge
 from advisor.tariff.contract import Contract, RateOrMinimum
+from advisor.tariff.determinants import Blocks, ChargeKind, Determinant, HoursUseBands, Rate, Series
 from advisor.tariff.periods import Slot
 from advisor.tariff.prices import Price, exact
 from advisor.tariff.riders import FeeRider, FuelRider, PercentRider
-from advisor.tariff.wording import span_text
+from advisor.tariff.wording import span_text, unit_of
 
 Block = tuple[str, Decimal, Decimal | None, Decimal]
 """The line's name, the lower and upper edge, and dollars per unit."""
@@ -32,57 +33,22 @@ class Item(NamedTuple):
     clause: str
 
 
-@final
 @dataclass(slots=True)
-class Fixed:
+class PricedCharge:
     name: str
+    kind: ChargeKind
     unit: str
-    price: Decimal
     clause: str
-
-
-@final
-@dataclass(slots=True)
-class Energy:
-    name: str
+    determinant: Determinant
+    rate: Rate
     slots: list[Slot]
-    blocks: list[Block]
-    per_day: bool
-    clause: str
-
-    def blocks_over(self, days: int) -> list[Block]:
-        """The blocks of a cycle, where their edges are kWh a day."""
-        return _blocks(self.name, [(upper and upper * days, price) for *_, upper, price in self.blocks], "kWh")
-
-
-@final
-@dataclass(slots=True)
-class Bands:
-    slots: list[Slot]
-    demand: str
+    """Those of its period."""
     bands: list[tuple[Decimal | None, list[Block]]]
-    clause: str
+    """Each band's upper edge in hours, and its blocks. Plain blocks are one band."""
 
-
-@final
-@dataclass(slots=True)
-class DemandItem:
-    demand: str
-    blocks: list[Block]
-    clause: str
-
-
-@final
-@dataclass(slots=True)
-class Reactive:
-    name: str
-    price: Decimal
-    allowance: tuple[int, int]
-    """Free kVAR per kW, as numerator and denominator."""
-    clause: str
-
-
-Priced = Fixed | Energy | Bands | DemandItem | Reactive
+    @property
+    def flat_price(self) -> Decimal:
+        return self.bands[0][1][0][3]
 
 
 @dataclass(slots=True)
@@ -90,7 +56,9 @@ class PriceList:
     """One branch's."""
 
     minimum: str | None
-    charges: list[Priced]
+    charges: list[PricedCharge]
+    credits: list[PricedCharge]
+    """For export: they come after the riders and tax."""
     access: Item | None
     percentages: list[Item]
     fuel: list[tuple[Item, list[Slot]]]
@@ -110,6 +78,8 @@ class _Kept:
         kinds = [(contract.tariff.season_of(m), *(m + 1 in months for months in fuel_months)) for m in range(12)]
         self.kind_of_month = [kinds.index(kind) for kind in kinds]
         self.price_changes: list[date] = contract.price_changes()
+        rates = [charge.rate for branch in contract.branches for charge in branch.charges]
+        self.by_day = any(isinstance(rate, Blocks) and (rate.edges_per_day or rate.prices_per_day) for rate in rates)
         self.lists: dict[Hashable, list[PriceList]] = {}
 
 
@@ -120,7 +90,7 @@ def in_force(contract: Contract, usage: Determinants) -> list[PriceList]:
     """The price list of each of the contract's branches for one cycle."""
     kept = _KEPT.get(contract) or _KEPT.setdefault(contract, _Kept(contract))
     changes = bisect_right(kept.price_changes, contract.price_day(usage.cycle)) if kept.price_changes else 0
-    key = (kept.kind_of_month[usage.cycle.month % 12], changes, frozenset(usage.kwh))
+    key = (kept.kind_of_month[usage.cycle.month % 12], changes, kept.by_day and usage.cycle.days, frozenset(usage.kwh))
     if (lists := kept.lists.get(key)) is None:
         lists = kept.lists[key] = [_price_list(contract, branch, usage) for branch in contract.branches]
     return lists
@@ -140,48 +110,42 @@ def _price_list(contract: Contract, branch: RateOrMinimum, usage: Determinants) 
         else:
             fuel += list(_fuel(rider, account.voltage, usage, value_of))
     access, tax = account.access_charge_per_month, account.sales_tax_percent
+    # A charge on the kWh of a period has no line in a cycle without such hours.
+    priced = [_priced(c, contract, usage, value_of) for c in applying if c.period is None or c.period in periods]
     return PriceList(
         branch.minimum,
-        [priced for charge in applying if (priced := _priced(charge, list(usage.kwh), value_of))],
+        [charge for charge in priced if charge.kind != "export"],
+        [charge for charge in priced if charge.kind == "export"],
         None if access is None else Item("Access charge", exact(access), "Access charge"),
         percentages,
         fuel,
         fees,
         Item("Sales tax", exact(tax) / 100, "As the scenario states") if tax else None,
         bool(branch.riders or tax),
-        next((charge.demand for charge in applying if isinstance(charge, DemandCharge | HoursUseCharge)), None),
+        next((charge.demand for charge in applying if charge.demand), None),
     )
 
 
-def _priced(charge: Charge, slots: list[Slot], value_of: _ValueOf) -> Priced | None:
-    """None for a charge on the kWh of a period that the cycle has no hours of."""
+def _priced(charge: Charge, contract: Contract, usage: Determinants, value_of: _ValueOf) -> PricedCharge:
+    name, rate, days, unit = charge.name, charge.rate, usage.cycle.days, unit_of(charge, contract.tariff)
 
-    def blocks(name: str, tiers: Sequence[Tier], unit: str) -> list[Block]:
-        cents = unit == "kWh"
-        return _blocks(
-            name, [(edge, value_of(price) / 100 if cents else value_of(price)) for edge, price in tiers], unit
-        )
+    def blocks(name: str, of: Blocks) -> list[Block]:
+        stretch, dollars = days if of.edges_per_day else 1, of.dollars * (days if of.prices_per_day else 1)
+        return _blocks(name, [(edge and edge * stretch, value_of(price) * dollars) for edge, price in of.tiers], unit)
 
-    if isinstance(charge, FixedCharge):
-        if charge.dollars_per_day is not None:
-            return Fixed(charge.name, "day", value_of(charge.dollars_per_day), charge.clause)
-        return Fixed(charge.name, "month", value_of(charge.dollars_per_month or Decimal(0)), charge.clause)
-    if isinstance(charge, DemandCharge):
-        return DemandItem(charge.demand, blocks(charge.name, charge.tiers, "kW"), charge.clause)
-    if not isinstance(charge, EnergyCharge | HoursUseCharge):
-        allowance = charge.allowance.as_integer_ratio()
-        return Reactive(charge.name, value_of(charge.dollars_per_kvar), allowance, charge.clause)
-    own = [slot for slot in slots if charge.period is None or charge.period in slot]
-    if charge.period is not None and not own:
-        return None
-    if isinstance(charge, EnergyCharge):
-        return Energy(charge.name, own, blocks(charge.name, charge.tiers, "kWh"), charge.blocks_per_day, charge.clause)
-    bands, lower = [], Decimal(0)
-    for band in charge.bands:
-        name = f"{charge.name}, {span_text(lower, band.up_to_hours)} hours"
-        bands.append((band.up_to_hours, blocks(name, band.tiers, "kWh")))
-        lower = band.up_to_hours or lower
-    return Bands(own, charge.demand, bands, charge.clause)
+    bands: list[tuple[Decimal | None, list[Block]]] = []
+    match rate:
+        case Blocks():
+            bands.append((None, blocks(f"{name} ({days} days)" if rate.prices_per_day else name, rate)))
+        case HoursUseBands():
+            for (upper, band), lower in zip(rate.bands, [None, *(hours for hours, _ in rate.bands)], strict=False):
+                bands.append((upper, blocks(f"{name}, {span_text(lower or Decimal(0), upper)} hours", band)))
+        case Series():
+            pass
+        case _:
+            assert_never(rate)
+    slots = [slot for slot in usage.kwh if charge.period is None or charge.period in slot]
+    return PricedCharge(name, charge.line_kind, unit, charge.clause, charge.determinant, rate, slots, bands)
 
 
 def _blocks(name: str, tiers: Sequence[tuple[Decimal | None, Decimal]], unit: str) -> list[Block]:

@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from advisor.common.errors import InputError
 from advisor.common.schema import Model, Name, read_toml, validate
 from advisor.tariff.checks import check_riders, check_tariff
+from advisor.tariff.contract import BuyBack
 from advisor.tariff.riders import Riders
 from advisor.tariff.schema import Caveat, Tariff
 
@@ -21,7 +22,9 @@ class _BookFile(Model):
     format: Literal[1]
     title: str
     schedules: list[Name]
+    """A name like "PLM-19+OP-5" is the file of that schedule, amended by the file of that optional rider."""
     caveat: list[Caveat]
+    buy_back: BuyBack | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +35,7 @@ class RateBook:
     riders: Riders
     caveats: list[Caveat]
     """What every result on this book must say."""
+    buy_back: BuyBack | None = None
 
 
 @cache
@@ -45,12 +49,37 @@ def rate_book(name: str) -> RateBook:
         raise InputError(f"rate_book: there is none named {name!r}. Choose one of {', '.join(book_names())}.")
     folder = _MODELS / name
     book = validate(_BookFile, read_toml(folder / "book.toml"), folder / "book.toml")
-    tariffs = {schedule: read_tariff(folder / f"{schedule}.toml") for schedule in book.schedules}
-    return RateBook(name, book.title, tariffs, read_riders(folder / "riders.toml"), book.caveat)
+    tariffs = {schedule: _book_tariff(folder, schedule) for schedule in book.schedules}
+    return RateBook(name, book.title, tariffs, read_riders(folder / "riders.toml"), book.caveat, book.buy_back)
+
+
+def _book_tariff(folder: Path, name: str) -> Tariff:
+    schedule, _, rider = name.partition("+")
+    path = folder / f"{schedule}.toml"
+    if not rider:
+        return read_tariff(path)
+    return _checked(_amended(read_toml(path), read_toml(folder / f"{rider}.toml")), folder / f"{rider}.toml")
+
+
+def _amended(schedule: dict[str, Any], rider: dict[str, Any]) -> dict[str, Any]:
+    """The rider's tables go first, and one with the name of a schedule's own adds its keys to that."""
+    merged = schedule | rider
+    for key in ("period", "demand", "caveat", "reading"):
+        tables = {table.get("name") or table["code"]: table for table in rider.get(key, [])}
+        for table in schedule.get(key, []):
+            name = table.get("name") or table["code"]
+            tables[name] = table | tables.get(name, {})
+        merged[key] = list(tables.values())
+    names = {"name": f"{schedule['name']}+{rider['name']}", "title": f"{schedule['title']} with {rider['title']}"}
+    return merged | names | {"variant_of": schedule["name"], "source": f"{schedule['source']}; {rider['source']}"}
 
 
 def read_tariff(path: Path) -> Tariff:
-    tariff = validate(Tariff, read_toml(path), path)
+    return _checked(read_toml(path), path)
+
+
+def _checked(data: dict[str, Any], path: Path) -> Tariff:
+    tariff = validate(Tariff, data, path)
     if tariff.rate_book not in (None, *book_names()):
         books = ", ".join(book_names())
         raise InputError(f"{path}: rate_book: there is none named {tariff.rate_book!r}. Choose one of {books}.")

@@ -1,17 +1,32 @@
-"""The kinds of charge that a rate or a minimum bill is made of."""
+"""The kinds of charge in a tariff file. Each reduces to a determinant and a rate, which is all that pricing reads."""
 
+from abc import abstractmethod
 from decimal import Decimal
 from fractions import Fraction
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self, assert_never
 
 from pydantic import Field, model_validator
 
 from advisor.common.schema import Model, Name
+from advisor.tariff.determinants import (
+    HUNDREDTH,
+    BillingDemand,
+    Bills,
+    Blocks,
+    ChargeKind,
+    Days,
+    Determinant,
+    Energy,
+    ExcessKvar,
+    ExportedEnergy,
+    HoursUseBands,
+    OtherCharges,
+    Rate,
+    Series,
+)
+from advisor.tariff.determinants import Tier as Tier
 from advisor.tariff.prices import Number, Price
-
-Tier = tuple[Decimal | None, Price]
-"""A block's upper edge (None for the last) and its price."""
 
 
 def _check_edges(edges: list[Decimal | None], key: str) -> None:
@@ -67,23 +82,69 @@ class BaseCharge(Model):
     season: Name | None = Field(None, description="Only in the billing months of this season.")
     with_period: Name | None = Field(None, description="Only in cycles that have hours of this period.")
     without_period: Name | None = Field(None, description="Only in cycles that have no hours of this period.")
+    site_over_kw: Number | None = Field(None, description="Only for a site whose highest metered kW is over this.")
+    site_up_to_kw: Number | None = Field(None, description="Only for a site whose highest metered kW is at most this.")
+    line_kind: ClassVar[ChargeKind]
+
+    @property
+    @abstractmethod
+    def determinant(self) -> Determinant:
+        """What is counted."""
+
+    @property
+    @abstractmethod
+    def rate(self) -> Rate:
+        """What each unit of it costs."""
+
+    def prices(self) -> list[Price]:
+        """Of every block, through all its bands, as the file writes them."""
+        match rate := self.rate:
+            case Blocks():
+                return [price for _, price in rate.tiers]
+            case HoursUseBands():
+                return [price for _, blocks in rate.bands for _, price in blocks.tiers]
+            case Series():
+                return []
+        assert_never(rate)
 
 
 class FixedCharge(BaseCharge):
     kind: Literal["fixed"]
     dollars_per_month: Price | None = Field(None, description="An amount for each bill.")
     dollars_per_day: Price | None = Field(None, description="Or for each day of the cycle.")
+    demand: ClassVar[None] = None
+    period: ClassVar[None] = None
+    line_kind = "fixed"
 
     @model_validator(mode="after")
     def _priced_once(self) -> Self:
         _check_one_of(self, "dollars_per_month", "dollars_per_day")
         return self
 
+    @property
+    def determinant(self) -> Determinant:
+        return Bills() if self.dollars_per_day is None else Days()
+
+    @property
+    def rate(self) -> Rate:
+        prices = (self.dollars_per_month, self.dollars_per_day)
+        return Blocks(tuple((None, price) for price in prices if price is not None))
+
 
 class EnergyCharge(BaseCharge, EnergyPrices):
     kind: Literal["energy"]
     period: Name | None = Field(None, description="Whose kWh it prices. Default: all.")
     blocks_per_day: bool = Field(False, description="Block edges are kWh for each day of the cycle.")
+    demand: ClassVar[None] = None
+    line_kind = "energy"
+
+    @property
+    def determinant(self) -> Determinant:
+        return Energy(self.period)
+
+    @property
+    def rate(self) -> Rate:
+        return Blocks(tuple(self.tiers), HUNDREDTH, edges_per_day=self.blocks_per_day)
 
 
 class HoursUseCharge(BaseCharge):
@@ -91,18 +152,65 @@ class HoursUseCharge(BaseCharge):
     period: Name | None = Field(None, description="Whose kWh it prices. Default: all.")
     demand: Name = Field(description="The demand that sets the width of the bands.")
     bands: list[Band] = Field(max_length=12, description="Lowest first.")
+    line_kind = "energy"
 
     @model_validator(mode="after")
     def _bands_rise(self) -> Self:
         _check_edges([band.up_to_hours for band in self.bands], "up_to_hours")
         return self
 
+    @property
+    def determinant(self) -> Determinant:
+        return Energy(self.period)
+
+    @property
+    def rate(self) -> Rate:
+        return HoursUseBands(self.demand, tuple((b.up_to_hours, Blocks(tuple(b.tiers), HUNDREDTH)) for b in self.bands))
+
+
+class HourlyCharge(BaseCharge):
+    """The site's `prices` times its kWh, less its `baseline` if the tariff has a standard bill."""
+
+    kind: Literal["hourly"]
+    demand: ClassVar[None] = None
+    period: ClassVar[None] = None
+    line_kind = "energy"
+
+    @property
+    def determinant(self) -> Determinant:
+        return Energy(None)
+
+    @property
+    def rate(self) -> Rate:
+        return Series()
+
+
+class ExportCharge(BaseCharge):
+    """A credit for what is sent to the grid. No rider, fee or tax is taken on it."""
+
+    kind: Literal["export"]
+    period: Name | None = Field(None, description="Whose kWh it pays for. Default: all.")
+    cents_per_kwh: Price = Field(description="What the utility pays for a kWh.")
+    demand: ClassVar[None] = None
+    line_kind = "export"
+
+    @property
+    def determinant(self) -> Determinant:
+        return ExportedEnergy(self.period)
+
+    @property
+    def rate(self) -> Rate:
+        return Blocks(((None, self.cents_per_kwh),), -HUNDREDTH)
+
 
 class DemandCharge(BaseCharge):
     kind: Literal["demand"]
-    demand: Name = Field(description="The demand that it prices.")
+    demand: Name = Field(description="The demand that it prices. Prices and edges are in that demand's unit.")
     dollars_per_kw: Price | None = Field(None, description="One price for every kW.")
     blocks: list[DemandBlock] | None = Field(None, max_length=12, description="Or prices by block of kW.")
+    per_day: bool = Field(False, description="Prices are for each day of the cycle.")
+    period: ClassVar[None] = None
+    line_kind = "demand"
 
     @model_validator(mode="after")
     def _priced_once(self) -> Self:
@@ -116,6 +224,14 @@ class DemandCharge(BaseCharge):
             return [(None, self.dollars_per_kw)]
         return [(block.up_to_kw, block.dollars_per_kw) for block in self.blocks or ()]
 
+    @property
+    def determinant(self) -> Determinant:
+        return BillingDemand(self.demand)
+
+    @property
+    def rate(self) -> Rate:
+        return Blocks(tuple(self.tiers), prices_per_day=self.per_day)
+
 
 class ReactiveCharge(BaseCharge):
     kind: Literal["reactive"]
@@ -123,19 +239,50 @@ class ReactiveCharge(BaseCharge):
     free_kvar_per_kw: str = Field(
         "0", pattern=r"^\d{1,6}(\.\d{1,9}|/[1-9]\d{0,5})?$", description='Allowance per kW of actual peak, like "1/3".'
     )
+    demand: ClassVar[None] = None
+    period: ClassVar[None] = None
+    line_kind = "reactive"
 
     @property
     def allowance(self) -> Fraction:
         return Fraction(self.free_kvar_per_kw)
 
+    @property
+    def determinant(self) -> Determinant:
+        return ExcessKvar(self.allowance)
+
+    @property
+    def rate(self) -> Rate:
+        return Blocks(((None, self.dollars_per_kvar),))
+
+
+class PercentCharge(BaseCharge):
+    """A surcharge or a discount on some of the charges before it."""
+
+    kind: Literal["percent"]
+    percent: Price = Field(description="Below zero for a discount.")
+    of: list[Name] = Field(min_length=1, max_length=200, description="Names of charges listed before this one.")
+    demand: ClassVar[None] = None
+    period: ClassVar[None] = None
+    line_kind = "adjustment"
+
+    @property
+    def determinant(self) -> Determinant:
+        return OtherCharges(frozenset(self.of))
+
+    @property
+    def rate(self) -> Rate:
+        return Blocks(((None, self.percent),), HUNDREDTH)
+
 
 Charge = Annotated[
-    FixedCharge | EnergyCharge | HoursUseCharge | DemandCharge | ReactiveCharge, Field(discriminator="kind")
+    FixedCharge
+    | EnergyCharge
+    | HoursUseCharge
+    | HourlyCharge
+    | ExportCharge
+    | DemandCharge
+    | ReactiveCharge
+    | PercentCharge,
+    Field(discriminator="kind"),
 ]
-
-
-def tiers_of(charge: EnergyCharge | HoursUseCharge | DemandCharge) -> list[Tier]:
-    """Every block of a charge, through all its bands."""
-    return (
-        [tier for band in charge.bands for tier in band.tiers] if isinstance(charge, HoursUseCharge) else charge.tiers
-    )

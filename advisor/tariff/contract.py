@@ -1,18 +1,39 @@
-"""A tariff and its riders as they apply to one account: look-ups only, and no arithmetic on money."""
+"""A tariff and its riders as they apply to one account: look-ups, and no bill."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import InitVar, dataclass, field, replace
 from datetime import date, timedelta
 from decimal import Decimal
 from functools import cached_property, lru_cache
-from typing import Literal
+from typing import Literal, Self
 
+import numpy as np
+from pydantic import Field
+
+from advisor.common.arrays import Floats
+from advisor.common.clock import DAY_S, Clock
 from advisor.common.errors import InputError
-from advisor.tariff.charges import Charge
-from advisor.tariff.cycles import Cycle
-from advisor.tariff.prices import Price, change_days, in_force
-from advisor.tariff.riders import Rider, Riders
-from advisor.tariff.schema import Ratchet, Tariff
+from advisor.common.grid import TimeGrid
+from advisor.common.schema import Model
+from advisor.common.text import listed
+from advisor.meter.events import Events
+from advisor.meter.load import Load
+from advisor.meter.prices import Prices
+from advisor.tariff.charges import Charge, ExportCharge
+from advisor.tariff.cycles import Cycle, Cycles
+from advisor.tariff.determinants import OtherCharges, Series
+from advisor.tariff.history import PeakHistory
+from advisor.tariff.periods import PeriodMap, period_map
+from advisor.tariff.prices import Number, Price, change_days, in_force
+from advisor.tariff.riders import FeeRider, PercentRider, Rider, Riders
+from advisor.tariff.schema import Caveat, Demand, Ratchet, Tariff
+
+Window = Sequence[tuple[int, int | None]]
+"""Months that a demand sees, each with its place among the billed months, or None if the history has it."""
+
+
+class _Stated(dict[int, float]):
+    pass
 
 
 @dataclass(frozen=True)
@@ -28,10 +49,57 @@ class Account:
     outdoor_lighting: bool = False
     repeat_history: bool = True
     """A month that a ratchet needs, and that is neither billed nor stated, repeats that month of the data."""
-    earlier_peaks_kw: Mapping[int, float] = field(default_factory=dict)
+    history: PeakHistory = field(default_factory=PeakHistory)
     ratchet_floors_kw: Mapping[int, float] = field(default_factory=dict)
     """By billing month, a floor on ratcheted demands: the clause for entry from another schedule."""
     access_charge_per_month: float | None = None
+    buy_back: bool = False
+    """It sells its export under the rate book's buy-back."""
+    peak_kw: float = 0.0
+    """The highest that its meter has shown, for charges that go by the size of a site."""
+    earlier_peaks_kw: InitVar[Mapping[int, float] | None] = None
+
+    def __post_init__(self, earlier_peaks_kw: Mapping[int, float] | None) -> None:
+        if earlier_peaks_kw is not None and not isinstance(earlier_peaks_kw, _Stated):
+            object.__setattr__(self, "history", PeakHistory(earlier_peaks_kw))
+
+
+Account.earlier_peaks_kw = property(lambda self: _Stated(self.history.stated_kw))  # type: ignore[attr-defined]
+
+
+@dataclass(frozen=True, eq=False)
+class SiteSeries:
+    """What some tariffs need of a site beside its load."""
+
+    prices: Prices | None = None
+    baseline: Load | None = None
+    events: Events | None = None
+    standard: Tariff | None = None
+    """The schedule that prices the baseline."""
+
+    def lacking(self, tariff: Tariff) -> list[str]:
+        """The site's keys for the files without which a tariff cannot be priced."""
+        needs = {"prices": tariff.has_hourly_prices, "baseline": tariff.standard_bill, "events": bool(tariff.events)}
+        return [key for key, needed in needs.items() if needed and getattr(self, key) is None]
+
+    def require(self, tariff: Tariff) -> None:
+        if keys := self.lacking(tariff):
+            raise InputError(
+                f"{tariff.name} cannot be priced without the site's own {listed(keys)}. In a scenario, add "
+                + listed(f'{key} = "{key}.csv"' for key in keys)
+                + " to the site."
+            )
+
+
+NO_SERIES = SiteSeries()
+
+
+class BuyBack(Model):
+    """A utility's offer for export, on any schedule of a rate book."""
+
+    most_kw: Number = Field(description="The largest plant that may take it, in AC kW.")
+    charge: ExportCharge
+    caveats: list[Caveat] = Field([], alias="caveat")
 
 
 @dataclass(frozen=True)
@@ -51,18 +119,22 @@ class Contract:
     named_riders_only: bool = False
     latest_prices: bool = False
     """Price every cycle at the latest values, not at those in force on its last day."""
+    series: SiteSeries = NO_SERIES
+    standard: "Contract | None" = None
+    """What prices the baseline, where the tariff has a standard bill."""
+    buy_back: BuyBack | None = None
+    generation_kw: float = 0.0
+    """The AC size of the site's own plant, which a buy-back limits."""
 
     @cached_property
     def branches(self) -> list[RateOrMinimum]:
         """The rate, then the minimums that apply. The bill is the greater of the rate and the least minimum."""
-        tariff = self.tariff
+        tariff, credits = self.tariff, [self.buy_back.charge] if self.buy_back and self.takes_buy_back else []
         minimums = [m for m in tariff.minimums if m.only_for is None or self.account.outdoor_lighting]
+        ways = [(None, tariff.charges, None), *((m.name, m.charges, m.riders) for m in minimums)]
         return [
-            RateOrMinimum(None, tariff.charges, self._riders(tariff.riders)),
-            *(
-                RateOrMinimum(m.name, m.charges, self._riders(tariff.riders if m.riders is None else m.riders))
-                for m in minimums
-            ),
+            RateOrMinimum(name, [*charges, *credits], self._riders(tariff.riders if riders is None else riders))
+            for name, charges, riders in ways
         ]
 
     def _riders(self, named: Sequence[str]) -> list[Rider]:
@@ -72,7 +144,113 @@ class Contract:
             for rider in (self.riders.riders if self.riders else ())
             if (rider.code in codes or rider.every_schedule)
             and rider.customer_class in (None, self.account.customer_class)
+            # A standard bill brings its own percentages and fuel.
+            and (isinstance(rider, FeeRider) or not self.tariff.standard_bill)
         ]
+
+    @property
+    def repeats(self) -> bool:
+        """Whether the cycles are a test year, whose first bill follows its last."""
+        return self.latest_prices and self.account.repeat_history
+
+    @cached_property
+    def step_minutes(self) -> int:
+        """The longest intervals on which a load is billed exactly."""
+        prices, events, steps = self.series.prices, self.series.events, [self.tariff.step_minutes]
+        if prices and self.has_hourly_prices:
+            steps.append(next((m for m in (30, 15) if not (prices.start_s % (m * 60)).any()), 5))
+        if events and self.tariff.events:
+            steps.append(events.step_minutes)
+        return min(steps)
+
+    @property
+    def takes_buy_back(self) -> bool:
+        return self.buy_back is not None and self.generation_kw <= self.buy_back.most_kw
+
+    @property
+    def pays_for_export(self) -> bool:
+        return self.tariff.pays_for_export or self.takes_buy_back
+
+    @property
+    def has_hourly_prices(self) -> bool:
+        return self.tariff.has_hourly_prices
+
+    def with_generation(self, ac_kw: float) -> Self:
+        return replace(self, generation_kw=ac_kw) if self.buy_back and ac_kw != self.generation_kw else self
+
+    def periods(self, grid: TimeGrid) -> PeriodMap:
+        """The periods of any intervals, the site's events included."""
+        zone = self.tariff.timezone
+        clock = grid.clock if zone in (None, grid.timezone) else Clock(grid.start_s, str(zone))
+        return period_map(self.tariff, clock, self.series.events)
+
+    def hourly_prices(self, grid: TimeGrid) -> Floats:
+        """Dollars a kWh as the site's file gives them; zero on a tariff without them. A missing hour is refused."""
+        if not self.has_hourly_prices:
+            return np.zeros(len(grid))
+        self.series.require(self.tariff)
+        assert self.series.prices is not None
+        return self.series.prices.on(grid)
+
+    def baseline_kw(self, grid: TimeGrid) -> Floats:
+        """Zero without a standard bill. Beyond its own dates a baseline repeats by 52 weeks, which keeps weekdays."""
+        if not self.tariff.standard_bill:
+            return np.zeros(len(grid))
+        self.series.require(self.tariff)
+        assert self.series.baseline is not None
+        baseline = self.series.baseline.at_step(grid.step_minutes)
+        start_s, year_s = baseline.start_s, 364 * DAY_S
+        years = np.maximum(-((grid.start_s - start_s[0]) // year_s), 0)
+        years -= np.maximum(-((start_s[-1] - grid.start_s) // year_s), 0)
+        wanted_s = grid.start_s + years * year_s
+        rows = np.searchsorted(start_s, wanted_s).clip(max=len(start_s) - 1)
+        if len(missing := np.flatnonzero(start_s[rows] != wanted_s)):
+            raise InputError(
+                f"baseline: has no reading for {grid.clock.time(missing[0]):%Y-%m-%d %H:%M}, nor for that time of "
+                "another year. Give one that covers the load's dates, or a whole year."
+            )
+        return baseline.kw[rows]
+
+    def import_prices(self, grid: TimeGrid, cycles: Cycles) -> Floats:
+        """The dollars that hourly prices add to a kWh, riders and tax included; NaN where the file has none."""
+        if not self.has_hourly_prices or self.series.prices is None:
+            return self.hourly_prices(grid)
+        markups = [self._hourly_markup(*paid) for paid in self._paid(self.periods(grid), cycles)]
+        prices: Floats = self.series.prices.known_on(grid) * np.array(markups)[cycles.cycle_of]
+        return prices
+
+    def export_prices(self, grid: TimeGrid, cycles: Cycles) -> Floats:
+        """The dollars that a kWh sent out earns; under netting by the cycle, one that is left at a true-up."""
+        periods = self.periods(grid)
+        cents = np.zeros((len(cycles.cycles), len(periods.slots)))
+        for place, (cycle, charges) in enumerate(self._paid(periods, cycles)):
+            for charge in (charge for charge in charges if charge.line_kind == "export"):
+                inside = [charge.period is None or charge.period in slot for slot in periods.slots]
+                cents[place, inside] += float(self.price(charge.prices()[0], cycle))
+        return cents[cycles.cycle_of, periods.slot_of] / 100
+
+    def _paid(self, periods: PeriodMap, cycles: Cycles) -> Iterator[tuple[Cycle, list[Charge]]]:
+        """Each cycle with the charges of the rate that it pays."""
+        for place, cycle in enumerate(cycles.cycles):
+            slots = (periods.slots[slot] for slot in np.unique(periods.slot_of[cycles.cycle_of == place]))
+            present = frozenset().union(*slots)
+            yield cycle, [charge for charge in self.branches[0].charges if self.applies(charge, cycle, present)]
+
+    def _hourly_markup(self, cycle: Cycle, charges: Sequence[Charge]) -> float:
+        weights: list[tuple[str, float]] = []
+        for charge in charges:
+            weight = float(charge.rate == Series())
+            if isinstance(of := charge.determinant, OtherCharges):
+                share = float(self.price(charge.prices()[0], cycle)) / 100
+                weight = share * sum(earlier for name, earlier in weights if name in of.names)
+            weights.append((charge.name, weight))
+        riders, city = self.branches[0].riders, self.account.inside_city
+        on_base = [r.percent for r in riders if isinstance(r, PercentRider)]
+        on_all = [r.inside_city_percent if city else r.outside_city_percent for r in riders if isinstance(r, FeeRider)]
+        markup = sum(weight for _, weight in weights) * (1 + self.account.sales_tax_percent / 100)
+        for percents in (on_base, on_all):
+            markup *= 1 + sum(float(self.price(percent, cycle)) for percent in percents) / 100
+        return markup
 
     def price(self, price: Price, cycle: Cycle) -> Decimal:
         """The value of a price for one cycle, in the unit that the file writes it in."""
@@ -100,20 +278,31 @@ class Contract:
             (charge.season is None or charge.season == self.tariff.season_of(cycle.month))
             and (charge.with_period is None or charge.with_period in periods)
             and charge.without_period not in periods
+            and (charge.site_over_kw is None or self.account.peak_kw > charge.site_over_kw)
+            and (charge.site_up_to_kw is None or self.account.peak_kw <= charge.site_up_to_kw)
         )
 
     def look_back(self, ratchet: Ratchet, months: Sequence[int], month: int) -> Iterator[tuple[int, int | None]]:
-        """The months that a ratchet sees from `month`, this one first.
-
-        Each comes with its place among the billed `months`, or with None if `earlier_peaks_kw` states it.
-        """
-        stated = tuple(self.account.earlier_peaks_kw)
+        stated = tuple(self.account.history.stated_kw)
         return iter(_look_back(ratchet.months_back, tuple(months), stated, self.account.repeat_history, month))
 
-    def windows(self, ratchet: Ratchet, months: Sequence[int]) -> list[list[int]]:
-        """For each of `months`, what `look_back` sees, as places in `months` followed by `earlier_peaks_kw`."""
-        stated = tuple(self.account.earlier_peaks_kw)
-        return _windows(ratchet.months_back, tuple(months), stated, self.account.repeat_history)
+    def ratchet_window(self, demand: Demand, months: Sequence[int], month: int) -> Window:
+        """The months that a demand's ratchet sees from `month`, this one first."""
+        earlier = tuple(self.account.history.peaks_kw(demand))
+        return _look_back(demand.months_back, tuple(months), earlier, self.account.repeat_history, month)
+
+    def ratchet_windows(self, demand: Demand, months: Sequence[int]) -> list[list[int]]:
+        """Each month's `ratchet_window`, as places in `months` followed by the history's."""
+        earlier = tuple(self.account.history.peaks_kw(demand))
+        return _windows(demand.months_back, tuple(months), earlier, self.account.repeat_history)
+
+    def mean_window(self, demand: Demand, months: Sequence[int], month: int) -> Window:
+        """The months over which a mean is taken. An unknown one repeats the data's, lest the charge go unpaid."""
+        if demand.year_starts is None:
+            return [(month, months.index(month))]
+        last = month - (month + 1 - demand.year_starts) % 12 - 1
+        earlier = tuple(seen for seen in self.account.history.peaks_kw(demand) if seen not in months)
+        return _look_back(11, tuple(months), earlier, True, last)
 
 
 @lru_cache(maxsize=1024)

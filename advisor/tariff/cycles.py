@@ -1,4 +1,4 @@
-"""Billing cycles: calendar months or read dates, and the steady year on which schedules are ranked."""
+"""Billing cycles: calendar months or read dates, and the test year on which schedules are ranked."""
 
 import calendar
 from collections import Counter
@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from advisor.common.arrays import Ints
-from advisor.common.clock import DAY_S, HALF_HOUR_S, day_date, midnight_s, month_name, month_number, month_start
+from advisor.common.clock import DAY_S, day_date, midnight_s, month_name, month_number, month_start
 from advisor.meter.load import Load
 
 
@@ -39,7 +39,11 @@ class Cycle:
 class Cycles:
     cycles: tuple[Cycle, ...]
     cycle_of: Ints
-    """For each half hour of the load, its index in `cycles`."""
+    """For each interval of the load, its index in `cycles`."""
+
+    def split(self, parts: int) -> "Cycles":
+        """For the same load with each interval cut into equal parts."""
+        return Cycles(self.cycles, np.repeat(self.cycle_of, parts))
 
 
 def billing_months(ends: Sequence[date]) -> list[int]:
@@ -64,7 +68,7 @@ def billing_cycles(load: Load, timezone: str | None = None, read_dates: Sequence
     for cycle, (first, end), (start_s, end_s) in zip(whole, pairwise(edges), pairwise(edges_s), strict=True):
         if end == first:
             continue
-        if (end - first) * HALF_HOUR_S < end_s - start_s:
+        if (end - first) * load.grid.step_s < end_s - start_s:
             days = clock.day[first:end]
             start, stop = day_date(days[0]), day_date(days[-1] + 1)
             cycle = replace(cycle, start=start, end=stop, days=len(np.unique(days)), partial=True)
@@ -101,14 +105,14 @@ def add_months(day: date, months: int) -> date:
 
 
 def cut_test_year(load: Load, cycles: Cycles) -> tuple[Ints, Cycles]:
-    """The half hours to rank on (indices into the load) and their cycles.
+    """The intervals to rank on (indices into the load) and their cycles.
 
     These are the latest whole cycle of each month of the year. A year that starts mid-cycle joins its two parts
     into one. Data with no whole cycle keeps its parts.
     """
     first, last = cycles.cycles[0], cycles.cycles[-1]
     # An hour's grace: the clocks may stand differently at the two ends of a year.
-    spans_a_year = load.start_s[-1] + HALF_HOUR_S - load.start_s[0] >= 365 * DAY_S - 3600
+    spans_a_year = load.start_s[-1] + load.grid.step_s - load.start_s[0] >= 365 * DAY_S - 3600
     if spans_a_year and last.month - first.month == 11:
         # Twelve cycles between read dates can last a few days longer than the year of data that they hold.
         ends = (first, last)
@@ -121,11 +125,11 @@ def cut_test_year(load: Load, cycles: Cycles) -> tuple[Ints, Cycles]:
     cycle_of = place[cycles.cycle_of]
     if first.partial and last.partial and last.month - first.month == 12 and spans_a_year:
         year_s = (last.end - add_months(last.end, -12)).days * DAY_S
-        end_wall_s = load.clock.wall_s[-1] + HALF_HOUR_S
+        end_wall_s = load.clock.wall_s[-1] + load.grid.step_s
         head = (cycles.cycle_of == 0) & (load.clock.wall_s >= end_wall_s - year_s)
         joined = head | (cycles.cycle_of == len(cycles.cycles) - 1)
         cycle_of[joined] = len(chosen)
-        days = round(np.count_nonzero(joined) * HALF_HOUR_S / DAY_S)
+        days = round(np.count_nonzero(joined) * load.grid.step_s / DAY_S)
         chosen.append(replace(last, days=days, partial=False, extra_kw=max(first.extra_kw, last.extra_kw)))
     (rows,) = np.nonzero(cycle_of >= 0)
     return rows, Cycles(tuple(chosen), cycle_of[rows])

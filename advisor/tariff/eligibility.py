@@ -11,9 +11,9 @@ from advisor.tariff.prices import Number
 class Limit(Model):
     """A range that a measure of the unchanged load must lie in."""
 
-    measure: Literal["calculated_kw", "peak_kw", "monthly_kwh", "load_factor_percent"] = Field(
+    measure: Literal["calculated_kw", "peak_kw", "lowest_peak_kw", "monthly_kwh", "load_factor_percent"] = Field(
         description="calculated_kw: the ratchet's percentages of the year's peaks. peak_kw and monthly_kwh: "
-        "the highest month. load_factor_percent: the mean of the months."
+        "the highest month. lowest_peak_kw: the lowest month. load_factor_percent: the mean of the months."
     )
     season: Name | None = Field(None, description="Only the billing months of this season count.")
     at_least: Number | None = Field(None, description="Lower limit, included.")

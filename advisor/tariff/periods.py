@@ -1,4 +1,4 @@
-"""Which of a tariff's periods each half hour falls in."""
+"""Which of a tariff's periods each interval falls in."""
 
 from dataclasses import dataclass
 from functools import cache, lru_cache
@@ -6,11 +6,14 @@ from functools import cache, lru_cache
 import numpy as np
 
 from advisor.common.arrays import Flags, Ints
-from advisor.common.clock import DAY_MINUTES, DAY_S, HALF_HOUR_S, Clock, Hours, day_number
+from advisor.common.clock import DAY_MINUTES, DAY_S, Clock, Hours, day_number
+from advisor.common.errors import InputError
+from advisor.common.grid import TimeGrid
+from advisor.meter.events import Events
 from advisor.tariff.schema import Tariff, TimePeriod
 
 Slot = frozenset[str]
-"""The names of all the periods that a half hour is in: one from each group."""
+"""The names of all the periods that an interval is in: one from each group."""
 
 HOLIDAYS = (
     "New Year's Day",
@@ -27,7 +30,9 @@ HOLIDAYS = (
 )
 """The US federal holidays, by how their names start in the `holidays` package."""
 
-_MINUTES = np.arange(0, DAY_MINUTES, 30)
+_EDGE_MINUTES = 30
+"""Stated hours begin and end on :00 or :30, whatever the step of the load."""
+_MINUTES = np.arange(0, DAY_MINUTES, _EDGE_MINUTES)
 _DAY_KINDS = {"all": slice(0, 2), "weekdays": slice(0, 1), "weekends": slice(1, 2)}
 _Rules = tuple[tuple[tuple[int, ...], str, tuple[str, ...]], ...]
 """A period's `when` in a form that can key a cache."""
@@ -37,10 +42,10 @@ _Rules = tuple[tuple[tuple[int, ...], str, tuple[str, ...]], ...]
 class PeriodMap:
     slots: tuple[Slot, ...]
     slot_of: Ints
-    """For each half hour, its index in `slots`."""
+    """For each interval, its index in `slots`."""
 
     def holds(self, period: str | None) -> Flags:
-        """Which half hours are in a period; None means all."""
+        """Which intervals are in a period; None means all."""
         return np.array([period is None or period in slot for slot in self.slots])[self.slot_of]
 
 
@@ -50,12 +55,13 @@ def stated_hours(period: TimePeriod) -> Flags:
 
 
 def period_grid(tariff: Tariff) -> tuple[tuple[Slot, ...], Ints]:
-    """The tariff's slots, and the slot of each month, weekday or weekend, and half hour of the day. Read-only."""
-    return _period_grid(tuple((period.name, period.group, _rules(period)) for period in tariff.periods))
+    """The tariff's slots, and the slot of each month, weekday or weekend, and half hour, outside events. Read-only."""
+    stated = ((period.name, period.group, _rules(period), period.events) for period in tariff.periods)
+    return _period_grid(tuple((name, group, rules) for name, group, rules, events in stated if rules or not events))
 
 
 def _rules(period: TimePeriod) -> _Rules:
-    return tuple((tuple(when.months), when.days, tuple(when.hours)) for when in period.when)
+    return tuple((tuple(when.months), when.days, tuple(when.hours)) for when in period.when if not when.events)
 
 
 @lru_cache(maxsize=512)
@@ -83,12 +89,34 @@ def _period_grid(periods: tuple[tuple[str, str, _Rules], ...]) -> tuple[tuple[Sl
     return slots, grid
 
 
-def period_map(tariff: Tariff, clock: Clock) -> PeriodMap:
-    """Place each half hour, by its start on `clock`: use `load.clock_in(tariff.timezone)`."""
+def period_map(tariff: Tariff, clock: Clock, events: Events | None = None) -> PeriodMap:
+    """Place each interval by its start on the tariff's clock. The slots are the same whatever the clock."""
+    periods = _by_calendar(tariff, clock)
+    if not tariff.events:
+        return periods
+    if events is None:
+        raise InputError(f"{tariff.name} has dated events. Give the site's table of them as its `events`.")
+    grid = TimeGrid(clock.start_s, clock.timezone)
+    # Where the events of two periods of a group overlap, the first in the file has the hours.
+    for period in reversed([period for period in tariff.periods if period.events]):
+        inside = np.logical_or.reduce([events.holds(name, grid) for name in period.events])
+        periods = _overridden(periods, inside, period.name, {p.name for p in tariff.periods if p.group == period.group})
+    return periods
+
+
+def _overridden(periods: PeriodMap, inside: Flags, name: str, group: set[str]) -> PeriodMap:
+    """With some intervals taken from the rest of a group and given to one of its periods."""
+    moved = [slot - group | {name} for slot in periods.slots]
+    place_of = {slot: place for place, slot in enumerate(dict.fromkeys([*periods.slots, *moved]))}
+    moved_of = np.array([place_of[slot] for slot in moved])[periods.slot_of]
+    return PeriodMap(tuple(place_of), np.where(inside, moved_of, periods.slot_of))
+
+
+def _by_calendar(tariff: Tariff, clock: Clock) -> PeriodMap:
     if not tariff.periods or not len(clock.start_s):
         return PeriodMap((frozenset(),), np.zeros(len(clock.start_s), dtype=np.int64))
     slots, grid = period_grid(tariff)
-    # The calendar is worked out for each day, with one to spare at either end, and only then for each half hour.
+    # The calendar is worked out for each day, with one to spare at either end, and only then for each interval.
     first_day = int(clock.wall_s[0]) // DAY_S - 1
     days = np.arange(first_day, int(clock.wall_s[-1]) // DAY_S + 2)
     months = days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
@@ -98,7 +126,7 @@ def period_map(tariff: Tariff, clock: Clock) -> PeriodMap:
             if 0 <= day - first_day < len(days):
                 day_off[day - first_day] = True
     by_day = grid.astype(np.int16).reshape(24, -1).take(months % 12 * 2 + day_off, axis=0)
-    slot_of = clock.wall_s // HALF_HOUR_S
+    slot_of = clock.wall_s // (_EDGE_MINUTES * 60)
     slot_of -= first_day * len(_MINUTES)
     slot_of[:] = by_day.take(slot_of)
     return PeriodMap(slots, slot_of)

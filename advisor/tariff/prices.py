@@ -19,27 +19,32 @@ def exact(number: float | Decimal) -> Decimal:
     return number if isinstance(number, Decimal) else Decimal(str(number))
 
 
-def _written_number(value: object) -> Decimal:
+def _signed_number(value: object) -> Decimal:
     if isinstance(value, bool) or not isinstance(value, int | float | Decimal):
         raise ValueError(f"is {repr(value)[:60]}. Write a number, without quotes")
-    if not 0 <= value < _LARGEST or not math.isfinite(value):
-        raise ValueError(f"is {value}, but it must be an ordinary number, zero or more")
+    if not -_LARGEST < value < _LARGEST or not math.isfinite(value):
+        raise ValueError(f"is {value}, but it must be an ordinary number")
     return exact(value)
 
 
+def _unsigned_number(value: object) -> Decimal:
+    if (number := _signed_number(value)) < 0:
+        raise ValueError(f"is {value}, but it must be an ordinary number, zero or more")
+    return number
+
+
+_AS_WRITTEN = PlainSerializer(lambda value: int(value) if value == int(value) else float(value))
 Number = Annotated[
-    Decimal,
-    BeforeValidator(_written_number),
-    PlainSerializer(lambda value: int(value) if value == int(value) else float(value)),
-    WithJsonSchema({"type": "number", "minimum": 0}),
+    Decimal, BeforeValidator(_unsigned_number), _AS_WRITTEN, WithJsonSchema({"type": "number", "minimum": 0})
 ]
+SignedNumber = Annotated[Decimal, BeforeValidator(_signed_number), _AS_WRITTEN, WithJsonSchema({"type": "number"})]
 
 
 class Dated(Model):
     """A price and the day on which it comes into force."""
 
     start: date | None = Field(None, description="First day in force. The earliest value may leave it out.")
-    value: Number = Field(description="The price, in the unit of its key.")
+    value: SignedNumber = Field(description="The price, in the unit of its key. Below zero it is a credit.")
 
 
 def _in_date_order(values: list[Dated]) -> list[Dated]:
@@ -50,7 +55,7 @@ def _in_date_order(values: list[Dated]) -> list[Dated]:
 
 
 Price = Annotated[
-    Annotated[Number, Tag("number")]
+    Annotated[SignedNumber, Tag("number")]
     | Annotated[list[Dated], Field(max_length=240), AfterValidator(_in_date_order), Tag("dated")],
     Discriminator(lambda value: "dated" if isinstance(value, list) else "number"),
 ]

@@ -1,11 +1,14 @@
-"""Months, hours and blocks in words."""
+"""Months, hours, blocks and units in words."""
 
 import calendar
 from collections.abc import Sequence
 from decimal import Decimal
 from itertools import groupby
+from typing import assert_never
 
-from advisor.tariff.schema import ALL_MONTHS
+from advisor.tariff.charges import Charge
+from advisor.tariff.determinants import BillingDemand, Bills, Days, Energy, ExcessKvar, ExportedEnergy, OtherCharges
+from advisor.tariff.schema import ALL_MONTHS, Tariff
 
 
 def half_hour_text(half_hour: int) -> str:
@@ -27,6 +30,24 @@ def months_text(months: Sequence[int]) -> str:
     rotated = (*ALL_MONTHS[gap:], *ALL_MONTHS[:gap])
     runs = [[calendar.month_abbr[m] for m in run] for inside, run in groupby(rotated, months.__contains__) if inside]
     return ", ".join(run[0] if len(run) == 1 else f"{run[0]}-{run[-1]}" for run in runs)
+
+
+def unit_of(charge: Charge, tariff: Tariff) -> str:
+    """What a charge counts."""
+    match determinant := charge.determinant:
+        case Bills():
+            return "month"
+        case Days():
+            return "day"
+        case Energy() | ExportedEnergy():
+            return "kWh"
+        case BillingDemand():
+            return tariff.demand_named[determinant.name].unit_name
+        case ExcessKvar():
+            return "kVAR"
+        case OtherCharges():
+            return "$"
+    assert_never(determinant)
 
 
 def span_text(lower: Decimal, upper: Decimal | None) -> str:

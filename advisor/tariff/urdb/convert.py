@@ -8,7 +8,7 @@ from typing import Any
 from advisor.common.errors import InputError
 from advisor.common.schema import validate
 from advisor.tariff.checks import check_tariff
-from advisor.tariff.plausible import odd_tariff_prices
+from advisor.tariff.checks.plausible import odd_tariff_prices
 from advisor.tariff.schema import Tariff
 from advisor.tariff.urdb.demand import add_demand, read_look_back
 from advisor.tariff.urdb.draft import YEAR, Months, Table, TariffDraft

@@ -1,9 +1,10 @@
-"""What makes a tariff or rider file usable beyond its keys and types."""
+"""The first fault of a tariff or rider file, as one message."""
 
 import calendar
 import difflib
+import math
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import chain
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -11,15 +12,18 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from advisor.common.errors import InputError, Note
-from advisor.tariff.charges import DemandCharge, EnergyCharge, HoursUseCharge
-from advisor.tariff.monotone import falling_bills
+from advisor.tariff.charges import Charge
+from advisor.tariff.checks.monotone import falling_bills
+from advisor.tariff.checks.plausible import odd_rider_values, odd_tariff_prices
+from advisor.tariff.determinants import OtherCharges
 from advisor.tariff.periods import HOLIDAYS, period_grid, stated_hours
-from advisor.tariff.plausible import odd_rider_values, odd_tariff_prices
-from advisor.tariff.riders import FuelRider, Riders
+from advisor.tariff.prices import values_of
+from advisor.tariff.riders import FeeRider, FuelRider, PercentRider, Riders
 from advisor.tariff.schema import ALL_MONTHS, Demand, Tariff, TimePeriod
 from advisor.tariff.wording import half_hour_text
 
 _OVERRIDE = "If it is right, put unusual_prices = true at the top of the file."
+_MOST_EVENT_COMBINATIONS = 256
 
 
 def check_tariff(tariff: Tariff, source: Path | str) -> None:
@@ -31,6 +35,7 @@ def check_tariff(tariff: Tariff, source: Path | str) -> None:
         _period_faults(tariff),
         _reference_faults(tariff),
         _unpriced_hours(tariff),
+        _pricing_faults(tariff),
         (f"{fault} {_OVERRIDE}" for fault in odd_prices),
         falling_bills(tariff),
     )
@@ -44,6 +49,7 @@ def check_riders(riders: Riders, source: Path | str) -> None:
         _repeats("rider", (rider.name for rider in riders.riders)),
         *(_fuel_faults(rider) for rider in riders.riders if isinstance(rider, FuelRider)),
         (f"{fault} {_OVERRIDE}" for fault in odd_values),
+        _rider_credit_faults(riders),
     )
 
 
@@ -108,6 +114,9 @@ def _calendar_faults(tariff: Tariff) -> Iterator[str]:
 
 def _period_faults(tariff: Tariff) -> Iterator[str]:
     yield from _repeats("period", (period.name for period in tariff.periods))
+    dated = Counter(period.group for period in tariff.periods if period.events)
+    if math.prod(count + 1 for count in dated.values()) > _MOST_EVENT_COMBINATIONS:
+        yield "periods: too many groups have events. Put events that never overlap in one group."
     for group in dict.fromkeys(period.group for period in tariff.periods):
         yield from _group_faults([period for period in tariff.periods if period.group == group])
 
@@ -116,7 +125,7 @@ def _group_faults(periods: list[TimePeriod]) -> Iterator[str]:
     rest = [period.name for period in periods if not period.when]
     if len(rest) > 1:
         yield f'periods "{rest[0]}" and "{rest[1]}" both lack `when`, but only one can take the rest. Give one hours.'
-    hours = {period.name: stated_hours(period) for period in periods if period.when}
+    hours = {period.name: stated_hours(period) for period in periods if len(period.when) > len(period.events)}
     for name, grid in hours.items():
         if not grid.any():
             yield f'period "{name}": has no hours. Fill its months and hours, or remove it.'
@@ -149,25 +158,76 @@ def _reference_faults(tariff: Tariff) -> Iterator[str]:
             yield from _unknown(f"{where}, {key}", "period", getattr(charge, key, None), periods)
         if charge.with_period is not None and charge.with_period == charge.without_period:
             yield f"{where}: with_period and without_period are the same, so it never applies. Remove one."
-        if isinstance(charge, DemandCharge | HoursUseCharge):
-            yield from _unknown(f"{where}, demand", "demand", charge.demand, tariff.demand_named)
+        yield from _unknown(f"{where}, demand", "demand", charge.demand, tariff.demand_named)
+    for where, charges in (("", tariff.charges), *((f'minimum "{m.name}", ', m.charges) for m in tariff.minimums)):
+        yield from _percent_faults(where, charges)
     yield from _limit_faults(tariff)
 
 
 def _demand_faults(tariff: Tariff, demand: Demand, earlier: list[str]) -> Iterator[str]:
     where = f'demand "{demand.name}"'
-    if demand.minus is not None:
-        yield from _unknown(f"{where}, minus", "demand", demand.minus, tariff.demand_named)
-        if demand.minus not in earlier:
-            yield f'{where}, minus: "{demand.minus}" must be another demand, listed before this one. Move it up.'
-        if tariff.demand_named[demand.minus].minus is not None:
-            yield f'{where}, minus: the model cannot subtract "{demand.minus}", itself a difference. Subtract a peak.'
+    for key, name in (("minus", demand.minus), ("at_least", demand.at_least)):
+        if name is not None:
+            yield from _unknown(f"{where}, {key}", "demand", name, tariff.demand_named)
+            if name not in earlier:
+                yield f'{where}, {key}: "{name}" must be another demand, listed before this one. Move it up.'
+            yield from _pairing_faults(f"{where}, {key}", demand, tariff.demand_named[name], key == "minus")
+    if demand.measure == "mean":
+        if extra := [key for key in ("ratchet", "minus", "at_least") if getattr(demand, key)]:
+            yield f"{where}, {extra[0]}: does not go with a mean. Remove it; year_starts carries a mean to later bills."
+        if demand.unit != "kw":
+            yield f"{where}, unit: a mean is taken in kW. Remove the unit, and convert the price."
+    elif demand.year_starts:
+        yield f'{where}, year_starts: is for a mean. Add measure = "mean", or carry a peak on with a ratchet.'
     if ratchet := demand.ratchet:
         if not ratchet.percent:
             yield f"{where}, ratchet, percent: is empty. Give a share for each season whose peaks stay."
         averaged = [average.season for average in ratchet.entry.averages] if ratchet.entry else []
         for season in (*ratchet.percent, *(ratchet.in_full or ()), *averaged):
             yield from _unknown(f"{where}, ratchet", "season", season, tariff.seasons)
+
+
+def _pairing_faults(where: str, demand: Demand, other: Demand, subtracts: bool) -> Iterator[str]:
+    verb = "subtract" if subtracts else "use"
+    if other.minus is not None or other.measure == "mean":
+        what = "a difference" if other.minus else "a mean"
+        yield f'{where}: the model cannot {verb} "{other.name}", itself {what}. {verb.capitalize()} a peak.'
+    if other.unit != demand.unit or not (subtracts or other.window_minutes == demand.window_minutes):
+        yield f'{where}: "{other.name}" has another unit or window. Give both the same.'
+
+
+def _percent_faults(where: str, charges: Sequence[Charge]) -> Iterator[str]:
+    for place, charge in enumerate(charges):
+        if isinstance(of := charge.determinant, OtherCharges):
+            earlier = dict.fromkeys(other.name for other in charges[:place] if other.line_kind != "export")
+            for name in sorted(of.names):
+                yield from _unknown(f'{where}charge "{charge.name}", of', "earlier charge", name, earlier)
+                if any(other.name == name and other.line_kind == "export" for other in charges):
+                    yield f'{where}charge "{charge.name}", of: "{name}" is an export credit. Change its price instead.'
+
+
+def _pricing_faults(tariff: Tariff) -> Iterator[str]:
+    """Keys that contradict each other."""
+    if tariff.netting == "cycle" and tariff.has_hourly_prices:
+        yield 'netting: "cycle" leaves no kWh by the hour for an hourly charge to price. Remove one of the two.'
+    if tariff.netting != "cycle" and tariff.true_up_months != [12]:
+        yield 'true_up_months: only a netted surplus is carried. Add netting = "cycle", or remove the key.'
+    if tariff.standard_bill and not tariff.has_hourly_prices:
+        yield 'standard_bill: nothing prices the load beyond the baseline. Add a charge of kind "hourly".'
+    if tariff.standard_bill and tariff.minimums:
+        yield "minimum: a tariff with a standard bill has that schedule's minimum, and none of its own. Remove it."
+    for where, charge in tariff.placed_charges():
+        if charge.line_kind in ("export", "reactive") and min(values_of(charge.prices()[0])) < 0:
+            meaning = "what the utility pays" if charge.line_kind == "export" else "what a kVAR costs"
+            yield f"{where}: its price is {meaning}, so it must be zero or more. Remove the minus sign."
+
+
+def _rider_credit_faults(riders: Riders) -> Iterator[str]:
+    percents = [values_of(rider.percent) for rider in riders.riders if isinstance(rider, PercentRider)]
+    fees = [rider for rider in riders.riders if isinstance(rider, FeeRider)]
+    for each in (percents, [values_of(f.inside_city_percent) + values_of(f.outside_city_percent) for f in fees]):
+        if sum(min(0, *values) for values in each) <= -100:
+            yield "rider: the credits take 100% or more off the bill. Check their percentages."
 
 
 def _limit_faults(tariff: Tariff) -> Iterator[str]:
@@ -179,13 +239,15 @@ def _limit_faults(tariff: Tariff) -> Iterator[str]:
             yield f"{where}: sets no limit. Give at_least, under or at_most."
         if limit.at_least is not None and (limit.at_least == limit.under or any(limit.at_least > u for u in uppers)):
             yield f"{where}: nothing can meet it, as at_least is not below the upper limit. Correct one."
+        if limit.measure == "lowest_peak_kw" and uppers:
+            yield f'{where}: lowest_peak_kw takes only at_least. Give an upper limit with measure = "peak_kw".'
         if limit.measure == "calculated_kw" and not any(demand.ratchet for demand in tariff.demands):
             yield f'{where}: calculated_kw needs a demand with a ratchet. Add one, or use measure = "peak_kw".'
 
 
 def _unpriced_hours(tariff: Tariff) -> Iterator[str]:
     """A tariff that prices some kWh and not others has most likely lost a charge."""
-    priced = {(c.season, c.period) for c in tariff.charges if isinstance(c, EnergyCharge | HoursUseCharge)}
+    priced = {(c.season, c.period) for c in tariff.charges if c.line_kind == "energy"}
     if not priced or (None, None) in priced:
         return
     slots, grid = period_grid(tariff)
@@ -198,6 +260,19 @@ def _unpriced_hours(tariff: Tariff) -> Iterator[str]:
                     f"charge: the kWh {_moment(month, *np.argwhere(grid[month] == index)[0])}{named} have no price. "
                     "Add an energy charge for them, with cents_per_kwh = 0 if they are free."
                 )
+        yield from () if None in periods else _unpriced_events(tariff, periods)
+
+
+def _unpriced_events(tariff: Tariff, priced: Collection[str | None]) -> Iterator[str]:
+    """An event takes its hours from the rest of its group, and with them their price."""
+    groups = {period.group for period in tariff.periods if period.name in priced}
+    for period in tariff.periods:
+        ever_priced = any(charge.period == period.name and charge.line_kind == "energy" for charge in tariff.charges)
+        if period.events and groups == {period.group} and not ever_priced:
+            yield (
+                f'charge: the kWh of period "{period.name}" have no price. Add an energy charge for them, or give '
+                "the period a group of its own, with another period for the rest."
+            )
 
 
 def _fuel_faults(rider: FuelRider) -> Iterator[str]:
