@@ -66,12 +66,8 @@ def _means(demand: Demand, contract: Contract, months: list[int], usages: Sequen
             length = exact(earlier_hours[seen]) if place is None else usages[place].hours_in(demand.period)
             kwh += exact(earlier_kw[seen]) * length if place is None else usages[place].kwh_in(demand.period)
             hours += length
-        when = (
-            f"the year from {month_name(month - (month + 1 - start) % 12 - 12)}"
-            if (start := demand.year_starts)
-            else ""
-        )
-        means.append(BilledKw(kwh / hours if hours else _ZERO, f"the mean over {over} in {when or 'this month'}"))
+        when = f"the year to {month_name(contract.year_before(demand, month))}" if demand.year_starts else "this month"
+        means.append(BilledKw(kwh / hours if hours else _ZERO, f"the mean over {over} in {when}"))
     return means
 
 

@@ -190,7 +190,11 @@ _NO_DEMAND = BilledKw(ZERO, "")
 
 
 def _hourly(name: str, charge: PricedCharge, cost: HourlyCost, sign: int) -> Line:
-    price, dollars, set_by = cost.dollars / cost.kwh if cost.kwh else ZERO, sign * cost.dollars, "the mean hourly price"
+    price, dollars, set_by = (
+        cost.dollars / cost.kwh if cost.kwh else ZERO,
+        sign * cost.dollars,
+        "hourly prices, at their mean for these kWh",
+    )
     return Line(name, charge.kind, sign * cost.kwh, "kWh", price, to_cents(dollars), dollars, charge.clause, set_by)
 
 

@@ -47,6 +47,8 @@ class HourlyCost:
 
     kwh: Decimal
     dollars: Decimal
+    mean_price: Decimal
+    """Of the hours, whatever the load in them."""
 
 
 @dataclass(slots=True)
@@ -114,9 +116,6 @@ def measure(load: Load, terms: Contract | Tariff, cycles: Cycles) -> list[Determ
     """
     contract = terms if isinstance(terms, Contract) else Contract(terms)
     load, cycles = at_step(load, cycles, contract.step_minutes)
-    if events := contract.series.events:
-        for name in contract.tariff.events:
-            events.check(name, load.grid)
     with localcontext(EXACT):
         usages = _measure(load, contract, cycles)
         if contract.has_hourly_prices:
@@ -155,11 +154,12 @@ def _measure(load: Load, contract: Contract, cycles: Cycles) -> list[Determinant
 
 def _add_hourly(usages: list[Determinants], load: Load, contract: Contract, cycles: Cycles) -> None:
     prices = contract.hourly_prices(load.grid)
+    means = (np.bincount(cycles.cycle_of, prices) / np.bincount(cycles.cycle_of)).tolist()
 
     def add_costs(each: list[Determinants], kw: Floats) -> None:
         dollars = np.bincount(cycles.cycle_of, prices * kw * load.grid.hours, len(each))
-        for usage, amount in zip(each, dollars.round(_DOLLAR_DECIMALS).tolist(), strict=True):
-            usage.hourly = HourlyCost(usage.kwh_in(), exact(amount))
+        for usage, amount, mean in zip(each, dollars.round(_DOLLAR_DECIMALS).tolist(), means, strict=True):
+            usage.hourly = HourlyCost(usage.kwh_in(), exact(amount), exact(mean))
 
     add_costs(usages, load.kw)
     if contract.tariff.standard_bill:

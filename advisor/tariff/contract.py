@@ -178,6 +178,16 @@ class Contract:
     def with_generation(self, ac_kw: float) -> Self:
         return replace(self, generation_kw=ac_kw) if self.buy_back and ac_kw != self.generation_kw else self
 
+    def check(self, load: Load) -> None:
+        """Refuse prices, a baseline or events that cannot be those of this whole load."""
+        if self.tariff.events or self.has_hourly_prices:
+            grid = load.at_step(min(self.step_minutes, load.grid.step_minutes)).grid
+            self.hourly_prices(grid)
+            self.baseline_kw(grid)
+            if events := self.series.events:
+                for name in self.tariff.events:
+                    events.check(name, grid)
+
     def periods(self, grid: TimeGrid) -> PeriodMap:
         """The periods of any intervals, the site's events included."""
         zone = self.tariff.timezone
@@ -300,9 +310,13 @@ class Contract:
         """The months over which a mean is taken. An unknown one repeats the data's, lest the charge go unpaid."""
         if demand.year_starts is None:
             return [(month, months.index(month))]
-        last = month - (month + 1 - demand.year_starts) % 12 - 1
         earlier = tuple(seen for seen in self.account.history.peaks_kw(demand) if seen not in months)
-        return _look_back(11, tuple(months), earlier, True, last)
+        return _look_back(11, tuple(months), earlier, True, self.year_before(demand, month))
+
+    @staticmethod
+    def year_before(demand: Demand, month: int) -> int:
+        """The last month of the year whose mean a bill pays on."""
+        return month - (month + 1 - (demand.year_starts or 1)) % 12 - 1
 
 
 @lru_cache(maxsize=1024)

@@ -43,7 +43,9 @@ def test_measurements_agree_with_a_plain_loop(load):
     cycles = billing_cycles(load, "America/New_York")
     usages = measure(load, SHIPPED["TOU-GSD-7"], cycles)
     assert [usage.cycle.name for usage in usages] == list(expected)
-    assert peaks_kw(load, cycles) == [max(kw for kw, _ in readings) for readings in expected.values()]
+    assert peaks_kw(load, SHIPPED["TOU-GSD-7"], cycles) == [
+        max(kw for kw, _ in readings) for readings in expected.values()
+    ]
     for usage, readings in zip(usages, expected.values(), strict=True):
         assert usage.kwh_in() == sum(kw for kw, _ in readings) / 2
         assert usage.kwh_in("on-peak") == sum(kw for kw, moment in readings if on_peak(moment)) / 2

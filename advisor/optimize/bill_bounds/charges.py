@@ -1,20 +1,55 @@
 """A cycle's bill as a term of the split model. It reads the tariff, and shares no arithmetic with the evaluator."""
 
 from collections.abc import Sequence
+from math import prod
 from typing import assert_never
 
 from advisor.optimize.bill_bounds.model import BoundedExpression, SplitModel, constant, total
-from advisor.tariff.charges import Charge, DemandCharge, EnergyCharge, FixedCharge, HoursUseCharge, ReactiveCharge, Tier
+from advisor.common.errors import InputError
+from advisor.tariff.charges import Charge
 from advisor.tariff.contract import Contract, RateOrMinimum
+from advisor.tariff.demand_terms import demand_terms
+from advisor.tariff.determinants import (
+    BillingDemand,
+    Bills,
+    Blocks,
+    Days,
+    Energy,
+    ExcessKvar,
+    ExportedEnergy,
+    HoursUseBands,
+    OtherCharges,
+    Series,
+)
 from advisor.tariff.prices import Price
 from advisor.tariff.riders import FeeRider, FuelRider, PercentRider
-from advisor.tariff.schema import Demand, Ratchet
+from advisor.tariff.schema import Tariff
+
+
+def beyond_bills(tariff: Tariff) -> str | None:
+    """Why a bill's kWh and peak cannot bound this tariff, if they cannot."""
+    peaks = [demand for demand in tariff.demands if demand.measure == "peak"]
+    causes = {
+        "its prices change by the hour": tariff.has_hourly_prices,
+        "it charges for dated events": bool(tariff.events),
+        "it bills a mean demand": len(peaks) < len(tariff.demands),
+        "its demands are read in more than one way": len({demand.gauge for demand in peaks}) > 1,
+    }
+    return next((cause for cause, holds in causes.items() if holds), None)
+
+
+def require_bounded(tariff: Tariff) -> None:
+    if cause := beyond_bills(tariff):
+        raise InputError(
+            f"{tariff.name} cannot be priced from bills alone, because {cause}. Give interval data as the site's load."
+        )
 
 
 class CycleCost:
     """The unrounded total of the cycle at `place` on one contract."""
 
     def __init__(self, splits: SplitModel, contract: Contract, place: int) -> None:
+        require_bounded(contract.tariff)
         self._splits, self._contract, self._place = splits, contract, place
         self._totals = splits.year[place]
         self._slots = [cell.slots[contract.tariff.name] for cell in splits.cells(place)]
@@ -30,7 +65,13 @@ class CycleCost:
     def _branch(self, branch: RateOrMinimum) -> BoundedExpression:
         contract, account, periods = self._contract, self._contract.account, frozenset().union(*self._slots)
         charges = [charge for charge in branch.charges if contract.applies(charge, self._totals.cycle, periods)]
-        lines = [line for charge in charges for line in self._lines(charge)]
+        named: list[tuple[str, BoundedExpression]] = []
+        for charge in charges:
+            named += [(charge.name, line) for line in self._lines(charge, self._quantity(charge, named))]
+        lines = [line for _, line in named]
+        # A percentage is taken on rounded lines, and so passes their rounding on.
+        shares = [abs(self._price(c.prices()[0])) / 100 for c in charges if c.line_kind == "adjustment"]
+        rounded = len(lines) * prod(1 + share for share in shares)
         if account.access_charge_per_month is not None:
             lines.append(constant(float(account.access_charge_per_month)))
         percents = [self._price(rider.percent) for rider in branch.riders if isinstance(rider, PercentRider)]
@@ -41,46 +82,55 @@ class CycleCost:
             if isinstance(rider, FeeRider)
         ]
         on_base, on_all, tax = 1 + sum(percents) / 100, 1 + sum(fees) / 100, 1 + account.sales_tax_percent / 100
-        roundings = ((len(lines) * on_base + len(percents) + len(fuel)) * on_all + len(fees)) * tax + (tax > 1)
+        roundings = ((rounded * on_base + len(percents) + len(fuel)) * on_all + len(fees)) * tax + (tax > 1)
         self.rounding = max(self.rounding, 0.005 * roundings)
         return (total(lines) * on_base + total(fuel)) * (on_all * tax)
 
-    def _lines(self, charge: Charge) -> list[BoundedExpression]:
-        days = self._totals.cycle.days
-        match charge:
-            case FixedCharge():
-                if charge.dollars_per_day is not None:
-                    return [constant(days * self._price(charge.dollars_per_day))]
-                return [constant(self._price(charge.dollars_per_month) if charge.dollars_per_month else 0.0)]
-            case EnergyCharge():
-                return self._blocks(self._kwh(charge.period), charge.tiers, 0.01, days if charge.blocks_per_day else 1)
-            case HoursUseCharge():
-                return self._bands(charge)
-            case DemandCharge():
-                return self._blocks(self._demand(charge.demand), charge.tiers, 1.0)
-            case ReactiveCharge():
-                excess_kvar = (self._totals.kvar or 0.0) - float(charge.allowance) * self._totals.peak_kw
-                return [constant(max(excess_kvar, 0.0) * self._price(charge.dollars_per_kvar))]
-        assert_never(charge)
+    def _quantity(self, charge: Charge, earlier: Sequence[tuple[str, BoundedExpression]]) -> BoundedExpression:
+        totals = self._totals
+        match determinant := charge.determinant:
+            case Bills():
+                return constant(1.0)
+            case Days():
+                return constant(totals.cycle.days)
+            case Energy():
+                return self._kwh(determinant.period)
+            case ExportedEnergy():
+                return constant(0.0)  # a table of bills gives none
+            case BillingDemand():
+                return self._demand(determinant.name)
+            case ExcessKvar():
+                return constant(max((totals.kvar or 0.0) - float(determinant.allowance) * totals.peak_kw, 0.0))
+            case OtherCharges():
+                return total(line for name, line in earlier if name in determinant.names)
+        assert_never(determinant)
 
-    def _blocks(
-        self, quantity: BoundedExpression, tiers: Sequence[Tier], dollars: float, edge_scale: int = 1
-    ) -> list[BoundedExpression]:
+    def _lines(self, charge: Charge, quantity: BoundedExpression) -> list[BoundedExpression]:
+        match rate := charge.rate:
+            case Blocks():
+                return self._blocks(quantity, rate)
+            case HoursUseBands():
+                return self._bands(quantity, rate)
+            case Series():
+                raise AssertionError("require_bounded refuses hourly prices")
+        assert_never(rate)
+
+    def _blocks(self, quantity: BoundedExpression, rate: Blocks) -> list[BoundedExpression]:
         """Each block adds its change of price to all that lies above its lower edge."""
+        days = self._totals.cycle.days
+        dollars = float(rate.dollars) * (days if rate.prices_per_day else 1)
         lines, edge, before = [], 0.0, 0.0
-        for upper, price in tiers:
+        for upper, price in rate.tiers:
             above = self._splits.above_zero(quantity - constant(edge)) if edge else quantity
             lines.append(above * ((self._price(price) - before) * dollars))
-            edge, before = float(upper or 0) * edge_scale, self._price(price)
+            edge, before = float(upper or 0) * (days if rate.edges_per_day else 1), self._price(price)
         return lines
 
-    def _bands(self, charge: HoursUseCharge) -> list[BoundedExpression]:
-        kwh, kw = self._kwh(charge.period), self._demand(charge.demand)
-        lines, above_lower = [], kwh
-        for band in charge.bands:
-            hours = band.up_to_hours
+    def _bands(self, kwh: BoundedExpression, rate: HoursUseBands) -> list[BoundedExpression]:
+        kw, lines, above_lower = self._demand(rate.demand), [], kwh
+        for hours, blocks in rate.bands:
             above_upper = constant(0.0) if hours is None else self._splits.above_zero(kwh - kw * float(hours))
-            lines += self._blocks(above_lower - above_upper, band.tiers, 0.01)
+            lines += self._blocks(above_lower - above_upper, blocks)
             above_lower = above_upper
         return lines
 
@@ -106,29 +156,10 @@ class CycleCost:
 
     def _demand(self, name: str) -> BoundedExpression:
         if name not in self._demands:
-            demand, account = self._contract.tariff.demand_named[name], self._contract.account
-            floor_kw = max(
-                float(demand.floor_kw or 0),
-                account.contract_minimum_kw if demand.contract_minimum else 0.0,
-                account.contract_capacity_kw * float(demand.contract_capacity_percent or 0) / 100,
-            )
-            peaks = (
-                self._ratcheted(demand, demand.ratchet)
-                if demand.ratchet
-                else [self._peak_kw(self._place, demand.period)]
-            )
-            kw = self._splits.greatest([*peaks, constant(floor_kw)])
+            demand = self._contract.tariff.demand_named[name]
+            months = [totals.cycle.month for totals in self._splits.year]
+            terms = demand_terms(self._contract, demand, self._totals.cycle.month, months)
+            peaks = [self._peak_kw(place, period) * share for (period, place), share in terms.shares.items()]
+            kw = self._splits.greatest([*peaks, constant(terms.floor_kw)])
             self._demands[name] = self._splits.above_zero(kw - self._demand(demand.minus)) if demand.minus else kw
         return self._demands[name]
-
-    def _ratcheted(self, demand: Demand, ratchet: Ratchet) -> list[BoundedExpression]:
-        contract, month = self._contract, self._totals.cycle.month
-        account, season_of = contract.account, contract.tariff.season_of
-        peaks = [constant(account.ratchet_floors_kw.get(month, 0.0))]
-        if ratchet.in_full is None or season_of(month) in ratchet.in_full:
-            peaks.append(self._peak_kw(self._place, demand.period))
-        for seen, place in contract.look_back(ratchet, [totals.cycle.month for totals in self._splits.year], month):
-            if share := float(ratchet.percent.get(season_of(seen), 0)) / 100:
-                kw = constant(account.earlier_peaks_kw[seen]) if place is None else self._peak_kw(place, demand.period)
-                peaks.append(kw * share)
-        return peaks
