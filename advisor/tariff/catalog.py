@@ -72,8 +72,8 @@ class Catalog:
         if offer is None and self.book.buy_back is None:
             holder = next(name for name in book_names() if rate_book(name).buy_back)
             raise InputError(
-                f'buy_back: rate book {self.book.name} has none for {tariff.name}. Set rate_book = "{holder}", '
-                'or remove buy_back and give a tariff file a charge of kind "export".'
+                f'solar_buy_back: rate book {self.book.name} has none for {tariff.name}. Set rate_book = "{holder}", '
+                'or remove the key and give a tariff file a charge of kind "export".'
             )
         return offer
 

@@ -70,7 +70,7 @@ def test_a_fault_is_named(tmp_path, name, old, new, message):
 
 def slips(factor, keys=""):
     """For each price of each shipped file: the key, the value, and whether multiplying it is caught."""
-    for path in sorted(MODELS.glob("*/*.toml")):
+    for path in sorted(path for path in MODELS.glob("*/*.toml") if path.stem != "book"):
         text = path.read_text()
         model, check = (Riders, check_riders) if path.stem == "riders" else (Tariff, check_tariff)
         for match in (match for match in PRICE.finditer(text) if re.search(keys, match[1])):

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from math import prod
 from typing import assert_never
 
-from advisor.optimize.bill_bounds.model import BoundedExpression, SplitModel, constant, total
 from advisor.common.errors import InputError
+from advisor.optimize.bill_bounds.model import BoundedExpression, SplitModel, constant, total
 from advisor.tariff.charges import Charge
 from advisor.tariff.contract import Contract, RateOrMinimum
 from advisor.tariff.demand_terms import demand_terms
