@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from advisor.api.sources import FilePath, Input, scenario_of
+from advisor.common.errors import Note
 
 if TYPE_CHECKING:
     from advisor.results.bills import BillResult
@@ -14,6 +17,7 @@ def bill(
     source: Input,
     schedule: FilePath | None = None,
     *,
+    out: FilePath | None = None,
     rate_book: str | None = None,
     riders: FilePath | None = None,
     unit: str | None = None,
@@ -21,8 +25,24 @@ def bill(
     timezone: str | None = None,
     column: str | None = None,
 ) -> BillResult:
-    """Bill all the data line by line, on a schedule's name or file. Default: each site's current schedule."""
+    """Bill all the data line by line, on a schedule's name or file. Default: each site's current schedule.
+
+    `out` is a folder for the workbook, or the workbook's own name.
+    """
     from advisor.advice.bill.bill import bill_scenario
+    from advisor.report.folder import PAGE, WORKBOOK, check_folder, workbook_path
 
     scenario = scenario_of(source, rate_book, riders, unit, stamps, timezone, column)
-    return bill_scenario(scenario, None if schedule is None else str(schedule))
+    workbook = None if out is None else workbook_path(Path(out))
+    if workbook:
+        check_folder(workbook.parent, [workbook.name], scenario.inputs)
+    result = bill_scenario(scenario, None if schedule is None else str(schedule))
+    if workbook is None:
+        return result
+    from advisor.report.workbook.bill import write_bill_workbook
+
+    write_bill_workbook(workbook, result)
+    if workbook.name == WORKBOOK and (page := workbook.with_name(PAGE)).exists():
+        stale = Note("other_files", f"{page} is from an earlier run, and no longer matches {WORKBOOK}.")
+        return replace(result, warnings=(*result.warnings, stale))
+    return result

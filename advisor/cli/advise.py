@@ -5,12 +5,19 @@ from typing import Annotated
 
 import typer
 
+import advisor
 from advisor.cli import options
+from advisor.common.errors import InputError
 
 Out = Annotated[
     Path | None,
     typer.Option(metavar="DIR", help="Write report.html, report.xlsx, result.json and the dispatch files here."),
 ]
+CurrentSchedule = Annotated[
+    str | None, typer.Option(metavar="NAME_OR_FILE", help="The present schedule, against which savings are measured.")
+]
+Battery = Annotated[str | None, typer.Option(metavar="KW,KWH", help="Add a battery of this size, like 100,200.")]
+SalesTax = Annotated[float | None, typer.Option(metavar="PERCENT", help="Sales tax on the whole bill, like 7.")]
 NoReplay = Annotated[bool, typer.Option("--no-replay", help="Skip the replay that gives the achievable saving.")]
 TimeLimit = Annotated[
     float | None,
@@ -19,7 +26,7 @@ TimeLimit = Annotated[
     ),
 ]
 FullResolution = Annotated[
-    bool, typer.Option("--full-resolution", help="Model every half hour on its own: slower, to the same optimum.")
+    bool, typer.Option("--full-resolution", help="Model every interval on its own: slower, to the same optimum.")
 ]
 WriteModel = Annotated[Path | None, typer.Option(metavar="DIR", help="Save each schedule's model here as an LP file.")]
 
@@ -27,6 +34,9 @@ WriteModel = Annotated[Path | None, typer.Option(metavar="DIR", help="Save each 
 def advise(
     source: options.Input,
     out: Out = None,
+    current_schedule: CurrentSchedule = None,
+    battery: Battery = None,
+    sales_tax: SalesTax = None,
     as_json: options.Json = False,
     no_replay: NoReplay = False,
     time_limit: TimeLimit = None,
@@ -40,36 +50,44 @@ def advise(
     column: options.Column = None,
 ) -> None:
     """Recommend a schedule and a way to run the equipment."""
-    from advisor.advice.recommend.advise import advise as work_out
-    from advisor.analysis.settings import AdviceSettings
-    from advisor.meter.hints import Hints
-    from advisor.report import outputs
-    from advisor.report.folder import PAGE, check_folder
+    from advisor.report.folder import PAGE
     from advisor.report.terminal.advice import print_advice, repeat_answer
     from advisor.report.terminal.console import Terminal, print_json, print_warnings
     from advisor.report.terminal.progress import showing_progress
-    from advisor.scenario.read import read_scenario
 
-    settings = AdviceSettings(not no_replay, time_limit, full_resolution, write_model)
-    notes = []
     with showing_progress() as progress:
-        scenario = read_scenario(
-            source, rate_book=rate_book, riders=riders, hints=Hints(unit, stamps, timezone, column)
+        advice = advisor.advise(
+            source,
+            out=out,
+            replay=not no_replay,
+            rate_book=rate_book,
+            riders=riders,
+            time_limit_s=time_limit,
+            full_resolution=full_resolution,
+            write_model=write_model,
+            progress=progress,
+            current_schedule=current_schedule,
+            battery=None if battery is None else _size(battery),
+            sales_tax_percent=sales_tax,
+            unit=unit,
+            stamps=stamps,
+            timezone=timezone,
+            column=column,
         )
-        if out:
-            outputs.check_out(out, scenario.inputs)
-        if write_model:
-            check_folder(write_model, (), scenario.inputs, "--write-model")
-        advice = work_out(scenario, settings, progress)
-        if out:
-            progress("Writing the reports", 0, 0)
-            notes = outputs.write_outputs(out, advice, scenario.inputs)
     if as_json:
         print_json(advice.to_dict())
     else:
         print_advice(advice)
-    print_warnings([*advice.warnings, *notes])
+    print_warnings(advice.warnings)
     if not as_json:
         repeat_answer(advice)
     if out:
         Terminal(stderr=True).line(f"Open {out / PAGE}. The workbook and the other files are beside it.")
+
+
+def _size(text: str) -> tuple[float, float]:
+    try:
+        kw, kwh = map(float, text.split(","))
+    except ValueError:
+        raise InputError(f"--battery {text[:40]!r} is not a battery's kW and kWh. Write it like 100,200.") from None
+    return kw, kwh

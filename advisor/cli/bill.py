@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
+import advisor
 from advisor.cli import options
-from advisor.common.errors import Note
 
 Schedule = Annotated[
     str | None,
@@ -30,29 +30,16 @@ def bill(
     column: options.Column = None,
 ) -> None:
     """Bill the data line by line, beside any bills from the utility."""
-    from advisor.advice.bill.bill import bill_scenario
-    from advisor.meter.hints import Hints
-    from advisor.report.folder import PAGE, WORKBOOK, check_folder
+    from advisor.report.folder import workbook_path
     from advisor.report.terminal.bill import print_bills
     from advisor.report.terminal.console import Terminal, print_json, print_warnings
-    from advisor.scenario.read import read_scenario
 
-    scenario = read_scenario(source, rate_book=rate_book, riders=riders, hints=Hints(unit, stamps, timezone, column))
-    workbook = out and (out if out.suffix.lower() == ".xlsx" else out / WORKBOOK)
-    if workbook:
-        check_folder(workbook.parent, [workbook.name], scenario.inputs)
-    result = bill_scenario(scenario, schedule)
-    notes = list(result.warnings)
-    if workbook:
-        from advisor.report.workbook.bill import write_bill_workbook
-
-        write_bill_workbook(workbook, result)
-        if workbook.name == WORKBOOK and (page := workbook.with_name(PAGE)).exists():
-            notes.append(Note("other_files", f"{page} is from an earlier run, and no longer matches {WORKBOOK}."))
+    hints = {"unit": unit, "stamps": stamps, "timezone": timezone, "column": column}
+    result = advisor.bill(source, schedule, out=out, rate_book=rate_book, riders=riders, **hints)
     if as_json:
         print_json(result.to_dict())
     else:
         print_bills(result)
-    print_warnings(notes)
-    if workbook:
-        Terminal(stderr=True).line(f"Saved {workbook}")
+    print_warnings(result.warnings)
+    if out:
+        Terminal(stderr=True).line(f"Saved {workbook_path(out)}")

@@ -2,7 +2,6 @@
 
 import os
 import shlex
-from importlib.resources import files
 from pathlib import Path
 from typing import Annotated
 
@@ -15,6 +14,7 @@ from advisor.common.files import printable, write_text
 
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write them; it is made if need be.")],
+    rate_book: Annotated[str | None, typer.Option(help='"2013" (the default) or "2026".')] = None,
     json: Json = False,
 ) -> None:
     """Write a commented starter scenario and a synthetic sample load."""
@@ -26,8 +26,9 @@ def init(
     for path in (scenario, load):
         if os.path.lexists(path):
             raise InputError(f"{path}: exists already, and is left as it is. Choose another folder.")
+    starter = samples.starter(rate_book)
     write_text(load, samples.meter_file({"kw": samples.office()["kw"]}))
-    write_text(scenario, (files("advisor.scenario") / "starter.toml").read_text(encoding="utf-8"))
+    write_text(scenario, starter)
     if json:
         from advisor.report.terminal.console import print_json
 

@@ -1,10 +1,11 @@
-"""The files that `advise` writes under --out."""
+"""The files that `advise` writes under `out`."""
 
 import json
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from advisor.common.arguments import argument
 from advisor.common.errors import InputError, Note
 from advisor.common.files import file_name, write_text
 from advisor.meter.write import write_load
@@ -16,7 +17,7 @@ _BEST, _ACHIEVABLE = ".csv", ".achievable.csv"
 
 
 def check_out(folder: Path, inputs: Sequence[Path]) -> None:
-    """Refuse a bad --out before the solve, not after it."""
+    """Refuse a bad folder before the solve, not after it."""
     check_folder(folder, (RESULT, PAGE, WORKBOOK), inputs)
     dispatch = folder / DISPATCH
     check_folder(dispatch, (), inputs)
@@ -24,7 +25,7 @@ def check_out(folder: Path, inputs: Sequence[Path]) -> None:
         if any(path.is_relative_to(dispatch.resolve()) for path in (source.resolve(), source.parent.resolve())):
             raise InputError(
                 f"{source}: is an input of this run, but lies in {dispatch}, whose files are replaced. "
-                "Choose another --out."
+                f"Choose another {argument('out')}."
             )
 
 

@@ -11,6 +11,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from advisor.common.arguments import as_flags
 from advisor.common.errors import Note
 from advisor.common.files import printable
 from advisor.report import blocks
@@ -154,7 +155,7 @@ def print_warnings(notes: Iterable[Note]) -> None:
     """Each distinct warning, on standard error."""
     terminal = Terminal(stderr=True)
     for message in dict.fromkeys(note.message for note in notes):
-        terminal.line(message, "yellow", lead="warning: ")
+        terminal.line(as_flags(message), "yellow", lead="warning: ")
 
 
 def json_text(result: Mapping[str, Any]) -> str:
