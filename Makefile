@@ -1,10 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test
+.PHONY: demo serve test
 
 demo: .venv/installed
 	$(BIN)/advisor advise scenarios/plant.toml --out out/demo
+
+serve: .venv/installed
+	$(BIN)/advisor serve
 
 test: .venv/installed-for-tests
 	$(BIN)/python -m pytest -n auto

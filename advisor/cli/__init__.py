@@ -8,7 +8,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from advisor.cli import advise, batch, bill, init, inspect, plan, tariffs
+from advisor.cli import advise, batch, bill, init, inspect, plan, serve, tariffs
 from advisor.common.arguments import as_flags
 from advisor.common.errors import CheckError, InputError
 from advisor.common.files import printable
@@ -18,7 +18,7 @@ _OUTPUT_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EPIP
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
-for _command in (init.init, advise.advise, bill.bill, inspect.inspect, plan.plan, batch.batch):
+for _command in (serve.serve, init.init, advise.advise, bill.bill, inspect.inspect, plan.plan, batch.batch):
     app.command()(_command)
 app.add_typer(tariffs.app, name="tariffs")
 

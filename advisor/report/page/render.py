@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from importlib.resources import files
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from advisor.common.files import printable
@@ -15,20 +15,27 @@ from advisor.version import __version__
 
 def render_page(title: str, parts: Sequence[Part], footer: str = "", *, signed: bool = False) -> str:
     """The whole page. With several parts, the first is the summary of the others. `signed` prints lines to sign on."""
-    environment = Environment(
-        loader=PackageLoader("advisor.report.page"),
+    plotly = files("plotly").joinpath("package_data", "plotly.min.js").read_text(encoding="utf-8")
+    return (
+        environment()
+        .get_template("page.html")
+        .render(title=title, parts=parts, footer=footer, signed=signed, version=__version__, plotly=Markup(plotly))
+    )
+
+
+def environment(*packages: str) -> Environment:
+    """The templates that show blocks, and those of other packages. Users' text stays text in all of them."""
+    made = Environment(
+        loader=ChoiceLoader([PackageLoader(name) for name in (*packages, "advisor.report.page")]),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
         finalize=lambda value: printable(value) if type(value) is str else value,
     )
-    environment.filters["kind"] = lambda block: type(block).__name__
-    environment.filters["script_json"] = _script_json
-    plotly = files("plotly").joinpath("package_data", "plotly.min.js").read_text(encoding="utf-8")
-    return environment.get_template("page.html").render(
-        title=title, parts=parts, footer=footer, signed=signed, version=__version__, plotly=Markup(plotly)
-    )
+    made.filters["kind"] = lambda block: type(block).__name__
+    made.filters["script_json"] = _script_json
+    return made
 
 
 def _script_json(figure: Mapping[str, Any]) -> Markup:

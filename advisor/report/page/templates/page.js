@@ -3,14 +3,18 @@
   const PRINT_WIDTH = 680; // Letter or A4 less the margins, in CSS pixels; page.css has the same.
   const NARROW = 480;
   const AT_ONCE = 14;
-  const charts = [...document.querySelectorAll(".chart")];
+  // The charts' neutral colours and their blue (figures.py), for a dark page.
+  const IN_THE_DARK = { "#1b2733": "#e6ebf0", "#7b8794": "#98a4b0", "#c3cad2": "#5d6a77", "#e8ebef": "#2b3641", "#fff": "#19212a", "#0072b2": "#3d9fe0" };
+  const dark = matchMedia("(prefers-color-scheme: dark)");
+  const charts = [];
   let printing = false;
 
   function draw(chart, width) {
-    const state = `${width} ${printing}`;
+    const state = `${width} ${printing} ${dark.matches}`;
     if (!width || state === chart.drawnFor) return;
     chart.drawnFor = state;
-    const { data, layout } = JSON.parse(chart.nextElementSibling.textContent);
+    const recolour = (_, value) => (typeof value === "string" && value[0] === "#" && IN_THE_DARK[value]) || value;
+    const { data, layout } = JSON.parse(chart.nextElementSibling.textContent, dark.matches && !printing && recolour);
     layout.width = width;
     if (printing || width < NARROW) {
       layout.font.size = 10;
@@ -30,14 +34,26 @@
   const fit = (chart) => printing || draw(chart, chart.clientWidth);
   const observer = new ResizeObserver((entries) => requestAnimationFrame(() => entries.forEach((e) => fit(e.target))));
   // A portfolio has many charts: past the first site's they are drawn one at a time, so the page can be read meanwhile.
-  const waiting = [...charts];
-  (function drawNext(count) {
+  const waiting = [];
+  function drawNext(count) {
     for (const chart of waiting.splice(0, count)) {
       fit(chart);
       observer.observe(chart);
     }
     if (waiting.length) setTimeout(drawNext, 0, 1);
-  })(AT_ONCE);
+  }
+  function drawNew() {
+    if (!window.Plotly) return;
+    const added = [...document.querySelectorAll(".chart")].filter((chart) => !charts.includes(chart));
+    charts.push(...added);
+    waiting.push(...added);
+    drawNext(AT_ONCE);
+  }
+  drawNew();
+  // The web app loads Plotly, and some blocks, after the page.
+  document.getElementById("plotly")?.addEventListener("load", drawNew);
+  addEventListener("blocksadded", drawNew);
+  dark.addEventListener("change", () => charts.forEach(fit));
 
   // Opening a month can move its list below the other one: keep the month under the pointer.
   addEventListener("click", ({ target }) => {

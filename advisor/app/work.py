@@ -1,0 +1,59 @@
+"""What a child process does for a run. Its working folder holds the run's inputs."""
+
+import os
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import advisor
+from advisor.app.projects import SCENARIO
+from advisor.app.runs import RESULTS, Digest, Run
+from advisor.common.errors import CheckError, InputError
+from advisor.common.files import write_text
+from advisor.report import answer
+from advisor.report.folder import PAGE
+
+_TELL_EVERY_S = 0.1
+
+
+def do_run(run: Run) -> None:
+    if hasattr(os, "nice"):
+        os.nice(5)  # The pages go first.
+    work = {"advise": _advise, "plan": _plan, "verify": _verify}[run.record.kind]
+    try:
+        message, digests = work(run, run.folder / RESULTS, **run.record.arguments)
+    except (InputError, CheckError) as error:
+        run.update(state="failed", message=str(error).removeprefix(f"{SCENARIO}: "))
+    else:
+        run.update(state="done", message=message, digests=tuple(digests))
+
+
+def _advise(run: Run, out: Path) -> tuple[str, Sequence[Digest]]:
+    told_s = 0.0
+
+    def progress(doing: str, done: int, total: int) -> None:
+        nonlocal told_s
+        if time.monotonic() - told_s > _TELL_EVERY_S or not total:
+            told_s = time.monotonic()
+            run.update(message=doing, steps=(done, total))
+
+    advice = advisor.advise(SCENARIO, out=out, progress=progress)
+    return advice.summary, [
+        Digest(site.name, site.summary, answer.headline_tiles(site, advice), answer.ranking(site, advice))
+        for site in advice.sites
+    ]
+
+
+def _plan(run: Run, out: Path, **arguments: Any) -> tuple[str, Sequence[Digest]]:
+    from advisor.report.plan import plan_page
+
+    run.update(message="Planning the day")
+    plan = advisor.plan(SCENARIO, out=out, **arguments)
+    write_text(out / PAGE, plan_page(plan))
+    return plan.summary, ()
+
+
+def _verify(run: Run, out: Path, **arguments: Any) -> tuple[str, Sequence[Digest]]:
+    run.update(message="Billing the months with and without the changes")
+    return advisor.verify(SCENARIO, out=out, **arguments).summary, ()
