@@ -40,6 +40,15 @@ RESULTS: Columns = {
     "tariff_version": str,
     "product_version": str,
     "input_hash": str,
+    "advised_saving": float,
+    "advised_achievable_saving": float,
+    "saving_low": float,
+    "saving_high": float,
+    "buy": str,
+    "purchase_price": float,
+    "npv": float,
+    "irr_percent": float,
+    "payback_years": float,
 }
 
 LINE_ITEMS: Columns = {

@@ -1,112 +1,119 @@
 """A study from end to end: plan it, do what the store lacks, and write the tables and the report."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import AbstractContextManager
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from advisor.batch.inputs.plan import Overrides, Plan, Run
-from advisor.batch.inputs.study import read_study
-from advisor.batch.outputs.findings import Failed
-from advisor.batch.outputs.summary import OUTPUTS, DryRun, Summary
-from advisor.batch.progress import showing_runs
+from advisor.batch.inputs.spool import spooled
+from advisor.batch.inputs.study import OUTPUTS, read_study
+from advisor.batch.outputs.findings import failures_of
+from advisor.batch.outputs.result import DryRun, StudyResult
+from advisor.batch.progress import Pace, Progress
 from advisor.batch.store import RunStore
 from advisor.batch.work import tasks
-from advisor.batch.work.flow import Flow, Work
-from advisor.batch.work.job import Job
-from advisor.batch.work.pool import Failure, InProcess, Task, WorkerPool
-from advisor.common.errors import InputError
-from advisor.scenario.sources import Request
+from advisor.batch.work.bundle import Order
+from advisor.batch.work.flow import Backlog, Flow
+from advisor.batch.work.pool import Failure, InProcess, WorkerPool
+from advisor.common.arguments import argument
+from advisor.common.errors import InputError, Note
 
 PoolOpener = Callable[[int], AbstractContextManager[WorkerPool]]
-"""Given the number of runs to do. It is not called if there are none."""
+"""Given the most workers that could be of use. It is not called for a small study that is all stored."""
+_TABULATED_HERE = 500
+"""Up to this many stored runs are made into tables sooner than workers would start."""
 
 
-@dataclass
-class _Backlog:
-    hashes: set[str] = field(default_factory=set)
-    uses: Counter[str] = field(default_factory=Counter)
-    reused: int = 0
+class _Survey:
+    """Which runs the store has, and which are to do. Runs with the same inputs are done once."""
 
-    def add(self, input_hash: str, job: Job) -> None:
-        if input_hash not in self.hashes:
-            self.hashes.add(input_hash)
-            self.uses.update(set(job.data.values()))
+    def __init__(self, plan: Plan, runs: Iterable[Run], store: RunStore | None) -> None:
+        self.reused = 0
+        self.to_do: set[str] = set()
+        self._plan, self._runs = plan, runs
+        self._uses: Counter[str] = Counter()
+        for run in runs:
+            if not run.order or run.input_hash in self.to_do:
+                continue
+            if store and store.serves(run.input_hash, run.time_limit_s):
+                self.reused += 1
+            else:
+                self.to_do.add(run.input_hash)
+                self._uses.update(run.order.sources)
+
+    def backlog(self, pool: WorkerPool) -> Backlog:
+        fetch = partial(self._plan.source, by_path=pool.shares_disk)
+        return Backlog(self._orders(), len(self.to_do), self._uses, fetch)
+
+    def _orders(self) -> Iterator[Order]:
+        for run in self._runs:
+            if run.order and run.input_hash in self.to_do:
+                self.to_do.remove(run.input_hash)
+                yield run.order
 
 
-def run_study(path: Path, out: Path, open_pool: PoolOpener, overrides: Overrides) -> Summary:
+def run_study(
+    path: Path, out: Path, open_pool: PoolOpener, overrides: Overrides, progress: Progress | None = None
+) -> StudyResult:
+    from advisor.batch.outputs.write import write_page, write_tables
+
     plan, store = _plan(path, out, overrides), RunStore(out)
-    backlog = _backlog(plan, store)
-    _refuse_to_overwrite(plan, out)
-    with store.locked():
-        causes: dict[str, str] = {}
-        files_parsed = 0
-        if backlog.hashes:
-            with showing_runs(len(backlog.hashes)) as advance, open_pool(len(backlog.hashes)) as pool:
-                flow = Flow(pool, _work(plan, backlog, tasks.solve), backlog.uses)
-                for input_hash, result in flow:
-                    if isinstance(result, Failure):
-                        causes[input_hash] = result.message
-                    else:
-                        store.put(input_hash, result)
-                    advance(input_hash in causes)
-            files_parsed = flow.meters_parsed
-        from advisor.batch.outputs.results import write_results
-
-        return write_results(plan, store, causes, backlog.reused, files_parsed)
-
-
-def check_study(path: Path, out: Path | None, overrides: Overrides) -> DryRun:
-    """Read every file and fit every run's equipment, here and now. It solves nothing and writes nothing."""
-    plan = _plan(path, out, overrides)
-    backlog = _backlog(plan, RunStore(out) if out else None)
-    if out:
+    study = plan.study
+    with spooled(plan) as runs:
+        survey = _Survey(plan, runs, store)
         _refuse_to_overwrite(plan, out)
-    causes: dict[str, str] = {}
-    with showing_runs(len(backlog.hashes)) as advance:
-        for input_hash, failure in Flow(InProcess(), _work(plan, backlog, tasks.check), backlog.uses):
-            if failure:
-                causes[input_hash] = failure.message
-            advance(bool(failure))
-    failed = Counter((run.site, cause) for run in plan if (cause := run.fault or causes.get(run.input_hash)))
-    failures = [Failed(site, cause, count) for (site, cause), count in failed.items()]
-    return DryRun(len(plan.study.sites), len(plan.study.sweep), backlog.reused, failures, plan.study.notes)
+        tasks_to_share = len(survey.to_do) + survey.reused // _TABULATED_HERE
+        with store.locked(), open_pool(tasks_to_share) if tasks_to_share else nullcontext(InProcess()) as pool:
+            backlog = survey.backlog(pool)
+            flow = Flow(pool, backlog, tasks.solve)
+            causes = _failed(flow, backlog.count, progress, store.put)
+            findings = write_tables(study, runs, store, causes, pool)
+            notes = (*study.notes, *_left_over(out, study.outputs))
+            result = StudyResult(path.stem, out, study.outputs, findings, survey.reused, flow.files_parsed, notes)
+            write_page(result)
+    return result
+
+
+def check_study(path: Path, out: Path | None, overrides: Overrides, progress: Progress | None = None) -> DryRun:
+    """Read every file and fit every run's equipment, here and now. It solves nothing and writes nothing."""
+    plan, pool = _plan(path, out, overrides), InProcess()
+    study = plan.study
+    with spooled(plan) as runs:
+        survey = _Survey(plan, runs, RunStore(out) if out else None)
+        if out:
+            _refuse_to_overwrite(plan, out)
+        backlog = survey.backlog(pool)
+        causes = _failed(Flow(pool, backlog, tasks.check), backlog.count, progress, lambda *_: None)
+        failed = ((run.site, run.variant, cause) for run in runs if (cause := run.fault or causes.get(run.input_hash)))
+        failures = failures_of(failed, study.sweep)
+    return DryRun(len(study.sites), len(study.sweep), survey.reused, failures, study.notes)
+
+
+def _failed(flow: Flow, count: int, progress: Progress | None, keep: Callable[[str, Any], None]) -> dict[str, str]:
+    """Do the runs and `keep` each result. Gives the causes of those that failed, by input hash."""
+    causes, pace = {}, Pace(count)
+    for input_hash, result in flow:
+        if isinstance(result, Failure):
+            causes[input_hash] = result.message
+        else:
+            keep(input_hash, result)
+        pace.advance(input_hash in causes)
+        if progress:
+            progress(str(pace), pace.done, pace.total)
+    return causes
 
 
 def _plan(path: Path, out: Path | None, overrides: Overrides) -> Plan:
     return Plan(read_study(path, _earlier_outputs(out)), overrides)
 
 
-def _backlog(plan: Plan, store: RunStore | None) -> _Backlog:
-    backlog = _Backlog()
-    for run in plan:
-        if run.job:
-            record = store.get(run.input_hash) if store else None
-            if record and record.serves(run.job.time_limit_s):
-                backlog.reused += 1
-            else:
-                backlog.add(run.input_hash, run.job)
-    return backlog
-
-
-def _work(plan: Plan, backlog: _Backlog, function: Callable[..., Any]) -> Iterator[Work]:
-    def parse_task(key: str, request: Request, run: Run) -> Task | Failure:
-        try:
-            return Task(key, tasks.parse, (request, [plan.files.content(run.paths[path]) for path in request.paths]))
-        except InputError as error:
-            return Failure(str(error))
-
-    def run_task(run: Run, parsed: Mapping[str, tasks.Parsed]) -> Task:
-        return Task(run.input_hash, function, (run.job, parsed))
-
-    for run in plan:
-        if run.job and run.input_hash in backlog.hashes:
-            backlog.hashes.remove(run.input_hash)
-            meters = {key: partial(parse_task, key, request, run) for request, key in run.job.data.items()}
-            yield Work(run.input_hash, meters, partial(run_task, run))
+def _left_over(out: Path, written: Iterable[str]) -> Iterator[Note]:
+    for name in OUTPUTS:
+        if name not in written and _exists(out / name):
+            yield Note("other_files", f"{out / name} is not from this run; it was left as it is.")
 
 
 def _earlier_outputs(out: Path | None) -> Callable[[Path], bool]:
@@ -132,12 +139,12 @@ def _is_our_table(path: Path) -> bool:
 
 
 def _refuse_to_overwrite(plan: Plan, out: Path) -> None:
-    outputs = [out / name for name in OUTPUTS if _exists(out / name)]
+    outputs = [out / name for name in plan.study.outputs if _exists(out / name)]
     for file in plan.inputs if outputs else ():
         for output in outputs if _exists(file) else ():
             if file.samefile(output):
                 raise InputError(
-                    f"{output}: is an input of this study, and would be overwritten. Choose another --out."
+                    f"{output}: is an input of this study, and would be overwritten. Choose another {argument('out')}."
                 )
 
 

@@ -3,20 +3,25 @@
 import gzip
 import json
 import os
+import re
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import locket
 
+from advisor.common.arguments import argument
 from advisor.common.errors import InputError
 from advisor.common.files import replacing
 
 STORE_FORMAT = 1
 _LOCK = ".advisor-lock"
+_DAMAGED = (OSError, EOFError, zlib.error)
+# How `packed` begins. Parsing all of it would take longer than the rest of the coordinator's work on a run.
+_HEAD = re.compile(rb'{"format": ?(?P<format>\d+)(,"time_limit_s":(?P<limit>[\d.e+-]+),"timed_out":(?P<cut>\w+))?')
 
 
 @dataclass(frozen=True)
@@ -41,9 +46,14 @@ class StoredRun:
         content = {"format": STORE_FORMAT, **vars(self)}
         return gzip.compress(json.dumps(content, allow_nan=False, separators=(",", ":")).encode(), 5, mtime=0)
 
-    def serves(self, time_limit_s: float) -> bool:
-        """A run that was cut short is done again once it is given more time."""
-        return not self.timed_out or time_limit_s <= self.time_limit_s
+    @classmethod
+    def unpacked(cls, packed: bytes) -> Self | None:
+        """None if it is damaged."""
+        try:
+            content = json.loads(gzip.decompress(packed))
+            return cls(**{field.name: content[field.name] for field in fields(cls)})
+        except (*_DAMAGED, ValueError, KeyError, TypeError):
+            return None
 
 
 @dataclass(frozen=True)
@@ -51,7 +61,7 @@ class RunStore:
     folder: Path
 
     def path(self, input_hash: str) -> Path:
-        return self.folder / "runs" / input_hash[:2] / f"{input_hash}.json.gz"
+        return self.folder / f"runs/{input_hash[:2]}/{input_hash}.json.gz"
 
     def has_been_used(self) -> bool:
         return os.path.isfile(self.folder / _LOCK)  # noqa: PTH113 (it never raises)
@@ -60,19 +70,25 @@ class RunStore:
         with replacing(self.path(input_hash)) as scratch:
             scratch.write_bytes(packed)
 
-    def get(self, input_hash: str) -> StoredRun | None:
-        """None if the run is missing or its file is damaged: either way it has to be done."""
-        path = self.path(input_hash)
+    def packed(self, input_hash: str) -> bytes:
+        """Empty if the run is missing."""
         try:
-            content = json.loads(gzip.decompress(path.read_bytes()))
-            if content["format"] == STORE_FORMAT:
-                return StoredRun(**{field.name: content[field.name] for field in fields(StoredRun)})
-        except (OSError, EOFError, zlib.error, ValueError, KeyError, TypeError):
-            return None
-        raise InputError(
-            f"{path}: is in stored format {content['format']!r}, and this release reads format {STORE_FORMAT}. "
-            "Upgrade tariff-advisor, or choose another --out."
-        )
+            return self.path(input_hash).read_bytes()
+        except OSError:
+            return b""
+
+    def serves(self, input_hash: str, time_limit_s: float) -> bool:
+        """Whether the run is there and whole. One that was cut short is done again once it is given more time."""
+        try:
+            head = _HEAD.match(gzip.decompress(self.packed(input_hash)))
+        except _DAMAGED:
+            return False
+        if head and int(head["format"]) != STORE_FORMAT:
+            raise InputError(
+                f"{self.path(input_hash)}: is in stored format {int(head['format'])}, and this release reads format "
+                f"{STORE_FORMAT}. Upgrade tariff-advisor, or choose another {argument('out')}."
+            )
+        return bool(head and head["limit"] and (head["cut"] == b"false" or time_limit_s <= float(head["limit"])))
 
     @contextmanager
     def locked(self) -> Iterator[None]:
@@ -84,12 +100,12 @@ class RunStore:
         except locket.LockError:
             raise InputError(
                 f"{self.folder}: is in use by another study that is running now. "
-                "Wait for it to end, or choose another --out."
+                f"Wait for it to end, or choose another {argument('out')}."
             ) from None
         except OSError as error:
             raise InputError(
                 f"{self.folder}: cannot be written ({error.strerror or error}). "
-                "Free some space or choose another --out."
+                f"Free some space or choose another {argument('out')}."
             ) from error
         try:
             self._remove_unfinished()

@@ -1,19 +1,21 @@
 """`advisor batch`."""
 
-import math
 import sys
-from contextlib import AbstractContextManager
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from advisor.batch.work.pool import ClusterError, WorkerPool
+from advisor.api.study import check_study, run_study
+from advisor.batch.work.pool import ClusterError
 from advisor.cli import options
 from advisor.common.errors import InputError, Note
 from advisor.common.files import printable
 
-MAX_WORKERS = 512
+_LOG_EVERY_S = 5.0
 
 
 def batch(
@@ -34,32 +36,22 @@ def batch(
     json: options.Json = False,
 ) -> None:
     """Run many sites and scenarios, on this machine or a Dask cluster."""
-    if workers is not None and not 1 <= workers <= MAX_WORKERS:
-        raise InputError(f"--workers is {workers}. Give a number from 1 to {MAX_WORKERS}.")
-    if time_limit is not None and not 0 < time_limit < math.inf:
-        raise InputError(f"--time-limit is {time_limit:g}. Give a number of seconds above zero.")
-
-    from advisor.batch.inputs.plan import Overrides
-    from advisor.batch.outputs.summary import DryRun, Summary
-    from advisor.batch.run import check_study, run_study
+    from advisor.batch.outputs.document import dry_run_blocks, study_blocks
+    from advisor.batch.outputs.result import DryRun, StudyResult
     from advisor.report.terminal.console import Terminal, print_json, print_warnings
-
-    def open_pool(runs: int) -> AbstractContextManager[WorkerPool]:
-        from advisor.batch.work.cluster import local_pool, remote_pool
-
-        return local_pool(workers, runs) if scheduler is None else remote_pool(scheduler)
 
     if workers and scheduler:
         print_warnings([Note("workers_ignored", "--workers is ignored: with --scheduler, the cluster decides.")])
-    overrides = Overrides(rate_book, riders, time_limit)
-    result: DryRun | Summary
+    overrides: dict[str, Any] = {"rate_book": rate_book, "riders": riders, "time_limit_s": time_limit}
+    result: DryRun | StudyResult
     try:
-        if dry_run:
-            result = check_study(study, out, overrides)
-        elif out is None:
-            raise InputError("--out is missing. Name a folder for the results, or pass --dry-run.")
-        else:
-            result = run_study(study, out, open_pool, overrides)
+        with _bar() if sys.stderr.isatty() else _log() as progress:
+            if dry_run:
+                result = check_study(study, out, progress=progress, **overrides)
+            elif out is None:
+                raise InputError("--out is missing. Name a folder for the results, or pass --dry-run.")
+            else:
+                result = run_study(study, out, workers=workers, scheduler=scheduler, progress=progress, **overrides)
     except KeyboardInterrupt:
         print("Stopped. Finished runs are kept: the same command does the rest.", file=sys.stderr)
         raise typer.Exit(130) from None
@@ -70,6 +62,33 @@ def batch(
     if json:
         print_json(result.to_dict())
     else:
-        Terminal().show(*result.terminal_blocks())
+        Terminal().show(*(dry_run_blocks(result) if isinstance(result, DryRun) else study_blocks(result)))
     if result.failed:
         raise typer.Exit(1)
+
+
+@contextmanager
+def _bar() -> Iterator[Callable[[str, int, int], None]]:
+    from rich import progress
+    from rich.console import Console
+
+    columns = progress.BarColumn(30), progress.TaskProgressColumn(), progress.TextColumn("{task.description}")
+    with progress.Progress(
+        *columns, console=Console(stderr=True), transient=True, redirect_stdout=False, refresh_per_second=1
+    ) as bar:
+        task = bar.add_task("Starting", total=None)
+        yield lambda text, done, total: bar.update(task, description=text, completed=done, total=total)
+
+
+@contextmanager
+def _log() -> Iterator[Callable[[str, int, int], None]]:
+    """Now and then a line, where standard error is no screen."""
+    last_s = time.monotonic()
+
+    def show(text: str, done: int, total: int) -> None:
+        nonlocal last_s
+        if time.monotonic() - last_s >= _LOG_EVERY_S:
+            last_s = time.monotonic()
+            print(text, file=sys.stderr, flush=True)
+
+    yield show

@@ -1,6 +1,7 @@
 """Small studies for the tests: May and June, the least that earns a recommendation."""
 
 import csv
+import pickle
 from contextlib import nullcontext
 
 import numpy as np
@@ -51,6 +52,10 @@ def run_here(study, out=None, pool=None, **overrides):
     """Run a study in this process, and give its JSON object."""
     out = out or study.parent / "out"
     return run_study(study, out, lambda _: nullcontext(pool or InProcess()), Overrides(**overrides)).to_dict()
+
+
+def job_of(order):
+    return pickle.loads(order.job)
 
 
 def read_rows(out, name="results.csv"):

@@ -16,8 +16,7 @@ import pytest
 
 import advisor
 from advisor.batch.work import cluster
-from advisor.batch.work.flow import Flow, Work
-from advisor.batch.work.pool import ClusterError, Failure, Task
+from advisor.batch.work.pool import ClusterError, Failure, Task, in_order
 from advisor.common.errors import InputError
 from tests.batch.studies import LOADS, TEMPLATE, read_rows, run_here, write_study
 from tests.support import run
@@ -31,7 +30,13 @@ pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="these tests sen
 @contextmanager
 def process(*arguments, **settings):
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    with subprocess.Popen([sys.executable, "-m", *map(str, arguments)], text=True, **quiet | settings) as started:
+    # A suite that was started in the background inherits Ctrl-C as ignored, and would pass that on.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        started = subprocess.Popen([sys.executable, "-m", *map(str, arguments)], text=True, **quiet | settings)
+    finally:
+        signal.signal(signal.SIGINT, before)
+    with started:
         try:
             yield started
         finally:
@@ -150,18 +155,17 @@ def test_a_local_cluster_is_on_loopback_and_ends_with_its_coordinator(tmp_path):
 
 
 def test_a_local_pool_keeps_nothing_that_it_sent_and_outlives_a_run_that_kills_its_worker():
-    tasks = [Task("deadly", os._exit, (1,)), Task("before", abs, (-1,)), Task("after", abs, (-2,))]
     with cluster.local_pool(1, 3) as pool:
         tracemalloc.start()
         for _ in range(20):
-            pool.submit(Task("meter", len, (os.urandom(300_000),)))
+            pool.submit(Task(len, (os.urandom(300_000),)))
             assert pool.next_done()[1] == 300_000
         held_bytes = tracemalloc.get_traced_memory()[0]
         tracemalloc.stop()
         assert held_bytes < 10 * 300_000
-        ended = dict(Flow(pool, (Work(task.key, {}, lambda _, task=task: task) for task in tasks), Counter()))
-    assert isinstance(deadly := ended.pop("deadly"), Failure) and "worker died" in deadly.message
-    assert ended == {"before": 1, "after": 2}
+        pool.submit(Task(os._exit, (1,)))
+        assert isinstance(deadly := pool.next_done()[1], Failure) and "worker died" in deadly.message
+        assert list(in_order(pool, [Task(abs, (-1,)), Task(abs, (-2,))])) == [1, 2]
 
 
 def test_a_cluster_that_cannot_serve_says_why(tmp_path, monkeypatch):
@@ -172,13 +176,13 @@ def test_a_cluster_that_cannot_serve_says_why(tmp_path, monkeypatch):
         monkeypatch.setattr(cluster, "FIRST_WORKER_S", 180)
         with worker(address, tmp_path):
             with monkeypatch.context() as patch:
-                patch.setattr(cluster, "__version__", "99.0")
-                words = rf"runs tariff-advisor {advisor.__version__}, and this is 99\.0"
+                patch.setattr(cluster, "this_build", lambda: "99.0")
+                words = rf"runs tariff-advisor {advisor.__version__}\+\w+, and this is 99\.0"
                 with pytest.raises(InputError, match=words), cluster.remote_pool(address):
                     pass
             monkeypatch.setattr(cluster, "CONNECT_S", 2.0)
             with cluster.remote_pool(address) as pool:
-                pool.submit(Task("long", time.sleep, (600,)))
+                pool.submit(Task(time.sleep, (600,)))
                 started.kill()
                 with pytest.raises(ClusterError, match="connection to the scheduler was lost"):
                     pool.next_done()

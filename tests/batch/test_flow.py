@@ -6,65 +6,86 @@ from collections import Counter
 from hypothesis import given
 from hypothesis import strategies as st
 
-from advisor.batch.work.flow import Flow, Work
-from advisor.batch.work.pool import Failure, Task
+from advisor.batch.work.bundle import Delivery, Order
+from advisor.batch.work.flow import MOST_IN_A_BUNDLE, Backlog, Flow
+from advisor.batch.work.pool import Failure, Task, in_order
+
+DIED = Failure("died")
 
 
 class ShuffledPool:
-    """Ends its tasks in any order. A task named in `deadly` takes all those beside it down with it."""
+    """Ends its tasks in any order. A task that is `deadly` takes all those beside it down with it."""
 
-    def __init__(self, slots, seed=0, deadly=()):
-        self.slots, self.deadly, self.random = slots, set(deadly), random.Random(seed)
-        self.flying, self.doomed, self.submitted, self.most_flying = [], set(), Counter(), 0
+    def __init__(self, slots, seed=0, deadly=lambda bundle: False):
+        self.slots, self.deadly, self.random = slots, deadly, random.Random(seed)
+        self.flying, self.doomed, self.submitted, self.most_flying = [], set(), 0, 0
 
     def submit(self, task):
         self.flying.append(task)
-        self.submitted[task.key] += 1
+        self.submitted += 1
         self.most_flying = max(self.most_flying, len(self.flying))
 
     def next_done(self):
-        if self.deadly & {task.key for task in self.flying}:
+        if any(self.deadly(*task.arguments) for task in self.flying):
             self.doomed |= set(self.flying)
         task = self.flying.pop(self.random.randrange(len(self.flying)))
         if task in self.doomed:
             self.doomed.remove(task)
-            return task, Failure("died", lost_worker=True)
+            return task, DIED
         return task, task.function(*task.arguments)
 
 
-def grid(sites, variants, parse=lambda site: 100 * site):
-    """Site s has a meter worth 100 s, and its variant v gives that plus v."""
-    for site in range(sites):
-        meter = f"meter {site}"
-        for variant in range(variants):
-            key = f"run {site}.{variant}"
-            yield Work(
-                key,
-                {meter: lambda meter=meter, site=site: Task(meter, parse, (site,))},
-                lambda meters, key=key, variant=variant: Task(key, sum, ([*meters.values(), variant],)),
-            )
+def grid(sites, variants, taken=None):
+    """Each site has a meter, which is text until it is parsed, and each run's job is its variant."""
+
+    def orders():
+        for site in range(sites):
+            for variant in range(variants):
+                if taken is not None:
+                    taken.append(site)
+                yield Order(f"run {site}.{variant}", variant, (f"meter {site}",))
+
+    uses = Counter({f"meter {site}": variants for site in range(sites)})
+    return Backlog(orders(), sites * variants, uses, lambda key: key)
 
 
-def uses(sites, variants):
-    return Counter({f"meter {site}": variants for site in range(sites)})
+def worker(time_for=MOST_IN_A_BUNDLE, parse=lambda site: 100 * (site + 1)):
+    """A run gives its meter's worth plus its variant. There is time for only so many of a bundle."""
+
+    def work(bundle):
+        raw = [key for key in bundle.sources if isinstance(bundle.sources[key], str)]
+        parsed = {key: parse(int(key[6:])) if key in raw else bundle.sources[key] for key in bundle.sources}
+        meters = [(parsed[order.sources[0]], order.job) for order in bundle.orders[:time_for]]
+        return Delivery([meter if meter == DIED else meter + variant for meter, variant in meters], parsed, len(raw))
+
+    return work
 
 
-@given(st.integers(0, 9), st.integers(1, 30), st.integers(1, 7), st.integers())
+def expected(sites, variants):
+    return {f"run {s}.{v}": 100 * (s + 1) + v for s in range(sites) for v in range(variants)}
+
+
+@given(st.integers(0, 40), st.integers(1, 40), st.integers(1, 7), st.integers())
 def test_every_run_ends_once_and_every_meter_is_parsed_once(sites, variants, slots, seed):
     pool = ShuffledPool(slots, seed)
-    flow = Flow(pool, grid(sites, variants), uses(sites, variants))
-    expected = [(f"run {s}.{v}", 100 * s + v) for s in range(sites) for v in range(variants)]
-    assert sorted(flow) == sorted(expected)
-    assert flow.meters_parsed == sites
-    assert set(pool.submitted.values()) <= {1}
+    flow = Flow(pool, grid(sites, variants), worker())
+    assert sorted(flow) == sorted(expected(sites, variants).items())
+    assert flow.files_parsed == sites
     assert pool.most_flying <= slots
 
 
-def test_work_is_taken_up_only_as_room_comes_free():
-    taken = []
-    work = (taken.append(one) or one for one in grid(500, 4))
-    for ended, _ in enumerate(Flow(ShuffledPool(3), work, uses(500, 4))):
-        assert len(taken) - ended < 40
+@given(st.integers(0, 40), st.integers(1, 40), st.integers(1, 9), st.integers())
+def test_runs_that_are_handed_back_end_once_too(sites, variants, time_for, seed):
+    flow = Flow(ShuffledPool(3, seed), grid(sites, variants), worker(time_for))
+    assert sorted(flow) == sorted(expected(sites, variants).items())
+    assert flow.files_parsed == sites
+
+
+def test_a_large_study_takes_far_fewer_tasks_than_runs_and_is_taken_up_only_as_room_comes_free():
+    taken, pool = [], ShuffledPool(3)
+    for ended, _ in enumerate(Flow(pool, grid(2000, 4, taken), worker())):
+        assert len(taken) - ended < 20 * MOST_IN_A_BUNDLE
+    assert pool.submitted < 8000 / 20
 
 
 def test_a_parsed_meter_is_let_go_after_its_last_run():
@@ -75,24 +96,35 @@ def test_a_parsed_meter_is_let_go_after_its_last_run():
             alive.discard(int(self))
 
     def parse(site):
-        alive.add(site)
-        return Meter(site)
+        alive.add(site + 1)
+        return Meter(site + 1)
 
-    for _ in Flow(ShuffledPool(3), grid(200, 2, parse), uses(200, 2)):
+    for _ in Flow(ShuffledPool(3), grid(100, 40), worker(parse=parse)):
         assert len(alive) < 20
 
 
-@given(st.integers())
-def test_only_the_run_that_kills_workers_fails(seed):
-    ended = dict(Flow(ShuffledPool(4, seed, deadly=["run 1.1"]), grid(3, 3), uses(3, 3)))
-    assert ended.pop("run 1.1") == Failure("died", lost_worker=True)
-    assert ended == {f"run {s}.{v}": 100 * s + v for s in range(3) for v in range(3) if (s, v) != (1, 1)}
+@given(st.integers(3, 30), st.integers())
+def test_only_the_run_that_kills_workers_fails(sites, seed):
+    pool = ShuffledPool(4, seed, lambda bundle: any(order.input_hash == "run 1.1" for order in bundle.orders))
+    assert dict(Flow(pool, grid(sites, 3), worker())) == expected(sites, 3) | {"run 1.1": DIED}
 
 
 @given(st.integers())
 def test_a_meter_that_kills_workers_fails_its_runs_without_a_try_for_each(seed):
-    pool = ShuffledPool(2, seed, deadly=["meter 0"])
-    ended = dict(Flow(pool, grid(2, 40), uses(2, 40)))
-    assert {key for key, result in ended.items() if isinstance(result, Failure)} == {f"run 0.{v}" for v in range(40)}
-    assert len(ended) == 80
-    assert pool.submitted["meter 0"] == 2
+    tries = set()
+
+    def deadly(bundle):
+        if found := bundle.sources.get("meter 0") == "meter 0":
+            tries.add(len(bundle.orders))
+        return found
+
+    ended = dict(Flow(ShuffledPool(2, seed, deadly), grid(2, 40), worker()))
+    assert ended == expected(2, 40) | {f"run 0.{v}": DIED for v in range(40)}
+    assert tries == {0}
+
+
+@given(st.integers(1, 7), st.integers())
+def test_results_come_in_order_even_if_a_worker_is_lost(slots, seed):
+    pool = ShuffledPool(slots, seed, lambda number: number == -7)
+    assert list(in_order(pool, (Task(abs, (-n,)) for n in range(30)))) == list(range(30))
+    assert pool.most_flying <= slots

@@ -8,7 +8,7 @@ import xlsxwriter
 from advisor.batch.inputs.plan import Overrides, Plan
 from advisor.batch.inputs.study import read_study
 from advisor.common.errors import InputError
-from tests.batch.studies import ACCOUNTS, LOADS, TEMPLATE, write_study
+from tests.batch.studies import ACCOUNTS, LOADS, TEMPLATE, job_of, write_study
 
 TWO_BATTERIES = TEMPLATE + '[[site.battery]]\nname = "Roof Pack"\npower_kw = 5\nenergy_kwh = 10\n'
 
@@ -22,7 +22,7 @@ def plan(folder, study=LOADS, *, files=("a", "b"), overrides=None, **parts):
 
 
 def site_of(run):
-    return run.job.keys.sites[0]
+    return job_of(run.order).keys.sites[0]
 
 
 def test_every_combination_is_run_for_every_site_in_order(tmp_path):
@@ -30,7 +30,7 @@ def test_every_combination_is_run_for_every_site_in_order(tmp_path):
     found = [(run.site, site_of(run).battery[0].power_kw, site_of(run).load_scale) for run in runs]
     assert found == [(site, kw, scale) for site in "ab" for kw in (50, 100) for scale in (1, 1.5)]
     assert len({run.run_id for run in runs}) == len({run.input_hash for run in runs}) == 8
-    assert len({key for run in runs for key in run.job.data.values()}) == 2
+    assert len({key for run in runs for key in run.order.sources}) == 2
 
 
 @pytest.mark.parametrize(
@@ -56,7 +56,7 @@ def test_a_swept_rate_book_carries_the_current_schedule_to_its_revision(tmp_path
     old, new = plan(tmp_path, LOADS + '[sweep]\nrate_book = ["2013", 2026]', template=template, files="a")
     assert site_of(old).current_schedule == "PLM-8"
     assert site_of(new).current_schedule.startswith("PLM-") and site_of(new).current_schedule != "PLM-8"
-    assert [note.code for note in new.job.notes] == ["schedule_revision"]
+    assert [note.code for note in job_of(new.order).notes] == ["schedule_revision"]
 
 
 def test_an_account_list_gives_each_site_its_own_keys(tmp_path):
@@ -101,8 +101,8 @@ def test_a_fault_in_one_account_is_that_site_s_alone(tmp_path):
 def test_two_files_of_one_name_in_a_run_stay_apart(tmp_path):
     (tmp_path / "a.csv").write_text("sun")
     (run,) = plan(tmp_path, files="a", template=TEMPLATE + '[[site.solar]]\nproduction = "a.csv"')
-    assert sorted(run.paths.values()) == [str(tmp_path / "a.csv"), str(tmp_path / "meters" / "a.csv")]
-    assert len(set(run.job.data.values())) == 2
+    assert len({request.paths for request in job_of(run.order).sources}) == 2
+    assert len(set(run.order.sources)) == 2
 
 
 def test_keys_come_from_content_and_not_from_the_folder_or_the_spelling(tmp_path):
@@ -128,6 +128,7 @@ def test_keys_come_from_content_and_not_from_the_folder_or_the_spelling(tmp_path
         (LOADS + '[sweep]\nname = ["x"]', "keeps its name"),
         (LOADS + "[sweep]\n" + "".join(f"k{n} = {list(range(10))}\n" for n in range(30)), "limit is 10,000"),
         (LOADS + 'sites = "accounts.csv"', "both loads and sites"),
+        (LOADS + 'line_items = "csv"', 'Write true, "parquet" or false'),
         (LOADS + "format = 2", "format"),
         (LOADS + "replays = true", "Did you mean replay"),
         (LOADS.replace("meters/", "metres/"), "no file matches"),
@@ -163,7 +164,7 @@ def test_other_refusals(tmp_path):
         plan(tmp_path, LOADS + "[sweep]\nbattery.power_kw = [1]", template=TWO_BATTERIES)
     with pytest.raises(InputError, match="must have one site"):
         plan(tmp_path, template=TEMPLATE + '[[site]]\nload = "other.csv"')
-    with pytest.raises(InputError, match="--rate-book would fix"):
+    with pytest.raises(InputError, match="sweeps rate_book, which"):
         plan(tmp_path, LOADS + '[sweep]\nrate_book = ["2013"]', overrides=Overrides(rate_book="2026"))
     with pytest.raises(InputError, match="limit is 1,000,000"):
         plan(tmp_path / "big", f"{LOADS}[sweep]\nbattery.power_kw = {list(range(10_000))}", files=map(str, range(101)))

@@ -4,6 +4,7 @@ import pickle
 import shutil
 from collections import defaultdict
 from dataclasses import replace
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -12,13 +13,15 @@ import advisor
 from advisor.batch.columns import LINE_ITEMS, PROVENANCE, RESULTS
 from advisor.batch.inputs import plan
 from advisor.batch.inputs.plan import Overrides
+from advisor.batch.outputs import write
 from advisor.batch.progress import Pace
 from advisor.batch.run import check_study
 from advisor.batch.store import RunStore
 from advisor.batch.work import tasks
-from advisor.batch.work.pool import InProcess
+from advisor.batch.work.bundle import Unparsed
+from advisor.batch.work.pool import Failure, InProcess
 from advisor.common.errors import InputError
-from tests.batch.studies import ACCOUNTS, LOADS, TEMPLATE, read_rows, run_here, write_meter, write_study
+from tests.batch.studies import ACCOUNTS, LOADS, TEMPLATE, job_of, read_rows, run_here, write_meter, write_study
 from tests.support import ROOT
 
 SWEEP = LOADS + '[sweep]\n"battery.power_kw" = [10, 20]\n'
@@ -27,6 +30,8 @@ FIGURES = [name for name, kind in RESULTS.items() if kind in (int, float)]
 
 
 class Recording(InProcess):
+    shares_disk = False
+
     def __init__(self):
         super().__init__()
         self.tasks = []
@@ -36,7 +41,16 @@ class Recording(InProcess):
         super().submit(task)
 
     def solved(self):
-        return [task.arguments[0].keys.sites[0].name for task in self.tasks if task.function is tasks.solve]
+        """The sites of the runs whose meters could be read."""
+        return [
+            job_of(order).keys.sites[0].name
+            for bundle in self.bundles()
+            for order in bundle.orders
+            if not any(isinstance(bundle.sources[key], Failure) for key in order.sources)
+        ]
+
+    def bundles(self):
+        return [task.arguments[0] for task in self.tasks if task.function is tasks.solve]
 
 
 @pytest.fixture(scope="module")
@@ -90,7 +104,8 @@ def test_peak_energy_and_load_factor(done):
 
 def test_each_meter_is_parsed_once_and_no_task_names_the_study_s_folder(done):
     folder, result, pool = done
-    assert sum(task.function is tasks.parse for task in pool.tasks) == result["files_parsed"] == 3
+    sent = [source for bundle in pool.bundles() for source in bundle.sources.values()]
+    assert sum(isinstance(source, Unparsed) for source in sent) == result["files_parsed"] == 3
     assert not any(folder.name.encode() in pickle.dumps(task.arguments) for task in pool.tasks)
 
 
@@ -114,8 +129,48 @@ def test_a_change_redoes_only_what_it_touches(done, tmp_path, monkeypatch):
     assert redone() == ["b"] * 2
     (folder / "study.toml").write_text(SWEEP.replace("[10, 20]", "[0, 10]"))
     assert redone() == ["a", "b", "broken"]
-    monkeypatch.setattr(plan, "__version__", "99.0")
+    monkeypatch.setattr(plan, "this_build", lambda: "other code")
+    stored = {path: path.read_bytes() for path in folder.glob("out/runs/*/*")}
     assert len(redone()) == 6
+    assert all(path.read_bytes() == content for path, content in stored.items())
+
+
+def test_line_items_or_their_csv_may_be_left_out_and_asked_for_later(done, tmp_path):
+    folder = shutil.copytree(done[0], tmp_path / "copy", ignore=shutil.ignore_patterns("line_items.*"))
+
+    def written(choice):
+        (folder / "study.toml").write_text(f"line_items = {choice}\n{SWEEP}")
+        result = run_here(folder / "study.toml")
+        assert result["computed"] == 0
+        named = sorted(Path(path).name for path in result["files"] if "line_items." in Path(path).name)
+        stale = sum(note["code"] == "other_files" for note in result["warnings"])
+        return named, len(list(folder.glob("out/line_items.*"))), stale
+
+    assert written("false") == ([], 0, 0)
+    assert written('"parquet"') == (["line_items.parquet"], 1, 0)
+    assert written("true") == (["line_items.csv", "line_items.parquet"], 2, 0)
+    assert (folder / "out" / "line_items.csv").read_bytes() == (done[0] / "out" / "line_items.csv").read_bytes()
+    assert written("false") == ([], 2, 2)
+
+
+def test_the_tables_are_the_same_however_the_runs_are_cut_into_pieces(done, tmp_path, monkeypatch):
+    folder = shutil.copytree(done[0], tmp_path / "copy")
+    monkeypatch.setattr(write, "_RUNS_IN_A_PIECE", 1)
+    run_here(folder / "study.toml")
+    for name in ("results", "line_items"):
+        assert read_rows(folder / "out", f"{name}.csv") == read_rows(done[0] / "out", f"{name}.csv")
+        pieced, whole = (pd.read_parquet(one / "out" / f"{name}.parquet") for one in (folder, done[0]))
+        pd.testing.assert_frame_equal(pieced, whole)
+        assert pd.api.types.is_string_dtype(pieced.site) and pieced.site.dtype != "category"
+
+
+def test_a_worker_hands_back_the_runs_that_it_has_no_time_for(tmp_path, monkeypatch):
+    monkeypatch.setattr(tasks, "HAND_BACK_S", 0)
+    sweep = f"[sweep]\nsales_tax_percent = {list(range(3))}"
+    pool = Recording()
+    result = run_here(write_study(tmp_path, LOADS + sweep, NO_BATTERY, a=600, b=700, c=800), pool=pool)
+    assert [len(bundle.orders) for bundle in pool.bundles()][:3] == [3, 1, 1]
+    assert (result["computed"], result["files_parsed"]) == (9, 3)
 
 
 def test_a_changed_tariff_file_redoes_only_the_sites_on_it(tmp_path):

@@ -7,6 +7,7 @@ import sys
 
 import pytest
 
+from advisor.batch.fingerprint import source_hash
 from advisor.batch.store import RunStore, StoredRun
 from advisor.common.errors import InputError
 
@@ -38,14 +39,14 @@ def test_format_1_opens_as_it_was_released(tmp_path):
         "caveats": [],
     }
     write(RunStore(tmp_path), content)
-    assert RunStore(tmp_path).get(KEY) == RECORD
+    assert StoredRun.unpacked(RunStore(tmp_path).packed(KEY)) == RECORD
     assert json.loads(gzip.decompress(RECORD.packed())) == content
 
 
 def test_a_later_format_is_refused_and_not_written_over(tmp_path):
     write(RunStore(tmp_path), {"format": 2})
     with pytest.raises(InputError, match="stored format 2"):
-        RunStore(tmp_path).get(KEY)
+        RunStore(tmp_path).serves(KEY, 60)
 
 
 def test_a_damaged_file_counts_as_missing(tmp_path):
@@ -53,13 +54,26 @@ def test_a_damaged_file_counts_as_missing(tmp_path):
     flipped = whole[:30] + bytes([whole[30] ^ 1]) + whole[31:]
     for damaged in (b"", whole[:-9], flipped, b"text", gzip.compress(b"[]"), gzip.compress(b'{"format": 1}')):
         store.put(KEY, damaged)
-        assert store.get(KEY) is None
+        assert not store.serves(KEY, 60) and StoredRun.unpacked(damaged) is None
 
 
-def test_a_run_cut_short_serves_only_until_it_is_given_longer():
-    cut_short = StoredRun(5.0, True, "", [], {}, [], [])
-    assert [cut_short.serves(limit) for limit in (1, 5, 6)] == [True, True, False]
-    assert RECORD.serves(1000)
+def test_a_run_cut_short_serves_only_until_it_is_given_longer(tmp_path):
+    store = RunStore(tmp_path)
+    store.put(KEY, StoredRun(5.0, True, "", [], {}, [], []).packed())
+    assert [store.serves(KEY, limit) for limit in (1, 5, 6)] == [True, True, False]
+    store.put(KEY, RECORD.packed())
+    assert store.serves(KEY, 1000)
+
+
+def test_the_code_s_hash_follows_its_text_and_not_its_place_or_line_ends(tmp_path):
+    def package(name, text, module="solve.py"):
+        (tmp_path / name / "inner").mkdir(parents=True)
+        (tmp_path / name / "inner" / module).write_bytes(text)
+        return source_hash(tmp_path / name)
+
+    first = package("here", b"a = 1\n")
+    assert package("there", b"a = 1\r\n") == first
+    assert len({first, package("edited", b"a = 2\n"), package("renamed", b"a = 1\n", "other.py")}) == 3
 
 
 def test_a_full_disk_is_a_clear_error_and_spoils_nothing(tmp_path, monkeypatch):
@@ -72,7 +86,7 @@ def test_a_full_disk_is_a_clear_error_and_spoils_nothing(tmp_path, monkeypatch):
     monkeypatch.setattr(os, "fsync", full)
     with pytest.raises(InputError, match="Free some space"):
         store.put(KEY, b"half")
-    assert store.get(KEY) == RECORD
+    assert store.packed(KEY) == RECORD.packed()
     assert list(store.path(KEY).parent.iterdir()) == [store.path(KEY)]
 
 

@@ -19,7 +19,7 @@ class Files:
         return map(Path, [*self._hashes, *self._faults])
 
     def hash(self, path: str) -> str:
-        """Taken once, so that every pass over a study sees the same runs."""
+        """Taken once, so that all the runs of a file agree on it."""
         if path not in self._hashes and path not in self._faults:
             try:
                 with _reading(path) as file, file.open("rb") as content:
@@ -30,13 +30,10 @@ class Files:
             raise InputError(self._faults[path])
         return self._hashes[path]
 
-    def content(self, path: str) -> bytes:
-        """The very bytes that were hashed: a result is never stored under another file's key."""
-        with _reading(path) as file:
-            content = file.read_bytes()
-        if hashlib.sha256(content).hexdigest() != self._hashes[path]:
-            raise InputError(f"{path}: changed while the study was running. Run the study again.")
-        return content
+
+def content_of(path: Path) -> bytes:
+    with _reading(str(path)) as file:
+        return file.read_bytes()
 
 
 @contextmanager

@@ -1,18 +1,23 @@
 """A study's runs, made one at a time: each site in each variant, validated and keyed by its inputs' content."""
 
+import pickle
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path, PurePath
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from advisor.batch.inputs.files import Files
+from advisor.batch.fingerprint import this_build
+from advisor.batch.inputs.files import Files, content_of
 from advisor.batch.inputs.keys import HOURS, PERCENT, with_files
 from advisor.batch.inputs.sites import StudySite, rooted
 from advisor.batch.inputs.study import Study
 from advisor.batch.inputs.sweep import describe, identity
+from advisor.batch.work.bundle import Order, Parsed, Source, Unparsed
 from advisor.batch.work.job import STAND_IN_PEAK_KW, Job, RelativeSize, digest, prices_hash
+from advisor.batch.work.pool import Failure
+from advisor.common.arguments import argument
 from advisor.common.errors import InputError, Note
 from advisor.common.grid import TimeGrid
 from advisor.common.schema import validate
@@ -23,33 +28,35 @@ from advisor.scenario.read import overridden
 from advisor.scenario.resolve import resolve
 from advisor.scenario.schema import RIDER_WORDS, ScenarioKeys
 from advisor.scenario.sources import Request, read_request, requests
-from advisor.version import __version__
 
 _HERE = Path()
 _NO_LOAD = Load(TimeGrid(np.zeros(0, dtype=np.int64)), np.zeros(0))
+_PRICE_FILES = ("tariff", "riders")
 _LARGEST_SIZES = {PERCENT: 1000, HOURS: 100}
 
 
 @dataclass(frozen=True)
 class Overrides:
-    """The command line's, which hold for every run."""
+    """The caller's, which hold for every run."""
 
     rate_book: str | None = None
     riders: str | None = None
     time_limit_s: float | None = None
 
 
-@dataclass(frozen=True, eq=False)
-class Run:
+class Run(NamedTuple):
     run_id: str
     site: str
     variant: int
-    job: Job | None = None
+    order: Order | None = None
     """None if it cannot be run; `fault` then says why."""
-    input_hash: str = ""
-    paths: Mapping[Path, str] = field(default_factory=dict)
-    """Where each file that the job names is."""
+    time_limit_s: float = 0.0
+    current_schedule: str | None = None
     fault: str = ""
+
+    @property
+    def input_hash(self) -> str:
+        return self.order.input_hash if self.order else ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,29 +67,32 @@ class _Draft:
     sizes: tuple[RelativeSize, ...]
     notes: tuple[Note, ...]
     paths: dict[Path, str]
-    prices: dict[Request, Any]
+    requests: list[Request]
     prices_hash: str
 
 
 class Plan:
-    """Iterating gives the same runs in the same order each time: by site, then by variant."""
+    """The runs by site, and then by variant."""
 
     def __init__(self, study: Study, overrides: Overrides) -> None:
         self.study, self.overrides, self.files = study, overrides, Files()
+        self._sources: dict[str, tuple[Request, tuple[str, ...]]] = {}
+        """By key, each request and where its files are."""
         self._prices: dict[str, Any] = {}
         self._prices_hashes: dict[str, str] = {}
         self._variants = list(study.sweep.variants())
-        for key, flag in (("rate_book", "--rate-book"), ("riders", "--riders"), ("time_limit_s", "--time-limit")):
-            if getattr(overrides, key) is not None and any(swept.place == (key,) for swept in study.swept.values()):
-                raise InputError(f"{study.path}: sweeps {key}, which {flag} would fix. Leave one of them out.")
+        self._identities = [sorted((key, identity(value)) for key, value in one.items()) for one in self._variants]
+        for key, fixed in vars(overrides).items():
+            if fixed is not None and any(swept.place == (key,) for swept in study.swept.values()):
+                raise InputError(f"{study.path}: sweeps {key}, which {argument(key)} would fix. Leave one of them out.")
         self._check_overrides()
         for variant in self._variants:
             self._refuse_if_no_site_can_run(variant)
 
     def __iter__(self) -> Iterator[Run]:
         for site in self.study.sites:
-            for index, variant in enumerate(self._variants):
-                run_id = digest(site.name, sorted((key, identity(value)) for key, value in variant.items()))[:16]
+            for index, values in enumerate(self._identities):
+                run_id = digest(site.name, values)[:16]
                 try:
                     yield self._run(f"r{run_id}", site, index)
                 except InputError as error:
@@ -93,8 +103,19 @@ class Plan:
         """Every file that the runs made so far read."""
         return [*self.study.inputs, *map(Path, self._prices), *self.files]
 
+    def source(self, key: str, *, by_path: bool) -> Source:
+        """What a worker needs of a key in an order. Tariff and rider files were read in planning."""
+        request, paths = self._sources[key]
+        if request.kind in _PRICE_FILES:
+            return Parsed.of(self._prices[paths[0]])
+        try:
+            contents = [Path(path) if by_path else content_of(Path(path)) for path in paths]
+        except InputError as error:
+            return Failure(str(error))
+        return Unparsed(request, contents, [self.files.hash(path) for path in paths])
+
     def _check_overrides(self) -> None:
-        """Here a fault in a flag is told as the flag's, and not as the first site's."""
+        """Here a fault in an argument is told as its own, and not as the first site's."""
         keys = validate(ScenarioKeys, self.study.template, self.study.template_path)
         overridden(keys, self.overrides.rate_book, self.overrides.riders, Hints())
 
@@ -104,41 +125,42 @@ class Plan:
         for site in self.study.sites:
             places = [f"{self.study.path}: with {describe(variant)}"] if variant else []
             try:
-                self._draft(site, variant, ": ".join([*places, self._source(site)]))
+                self._draft(site, variant, ": ".join([*places, self._origin(site)]))
                 return
             except InputError as error:
                 faults = faults or [error]
         raise faults[0]
 
-    def _source(self, site: StudySite) -> str:
+    def _origin(self, site: StudySite) -> str:
         """What a message about the site's keys opens with."""
         return site.origin if self.study.listed else str(self.study.template_path)
 
     def _run(self, run_id: str, site: StudySite, index: int) -> Run:
-        draft = self._draft(site, self._variants[index], self._source(site))
-        data = {
-            request: digest(request.kind, request.hints, request.signed, self._hashes(request, draft.paths))
-            for request in requests(draft.keys, _HERE)
-            if request not in draft.prices
-        }
+        draft = self._draft(site, self._variants[index], self._origin(site))
+        sources = {request: self._source_key(request, draft.paths) for request in draft.requests}
         job = Job(
             source=self.study.template_path.name,
             keys=draft.keys,
             sizes=draft.sizes,
             notes=draft.notes,
-            prices=draft.prices,
             prices_hash=draft.prices_hash,
-            data=data,
+            sources=sources,
             replay=self.study.replay,
             time_limit_s=self.overrides.time_limit_s or draft.keys.time_limit_s or DEFAULT_TIME_LIMIT_S,
         )
-        # The rate book's name is in the prices' hash, whether or not the scenario states it.
+        # The prices' hash stands for the tariff and rider files, and for the rate book whether stated or not.
         keys = draft.keys.model_dump_json(exclude={"rate_book"})
-        inputs = (keys, job.sizes, job.notes, job.prices_hash, list(data.values()), job.replay)
-        return Run(run_id, site.name, index, job, digest(__version__, *inputs), draft.paths)
+        data = [key for request, key in sources.items() if request.kind not in _PRICE_FILES]
+        input_hash = digest(this_build(), keys, job.sizes, job.notes, job.prices_hash, data, job.replay)
+        order = Order(input_hash, pickle.dumps(job), tuple(sources.values()))
+        return Run(run_id, site.name, index, order, job.time_limit_s, draft.keys.sites[0].current_schedule)
 
-    def _hashes(self, request: Request, paths: Mapping[Path, str]) -> list[tuple[str, str]]:
-        return [(path.as_posix(), self.files.hash(paths[path])) for path in request.paths]
+    def _source_key(self, request: Request, where: Mapping[Path, str]) -> str:
+        paths = tuple(where[path] for path in request.paths)
+        asked = {**vars(request), "paths": [path.as_posix() for path in request.paths]}
+        key = digest(asked, [self.files.hash(path) for path in paths])
+        self._sources.setdefault(key, (request, paths))
+        return key
 
     def _draft(self, site: StudySite, variant: Mapping[str, Any], source: str) -> _Draft:
         tables, rate_book = self._tables(site, variant)
@@ -149,17 +171,18 @@ class Plan:
             keys, notes = overridden(keys, rate_book, None, Hints())
         except InputError as error:
             raise InputError(f"{source}: {error}") from None
+        asked = requests(keys, _HERE)
         prices = {
             request: self._read_prices(request, paths[request.paths[0]])
-            for request in requests(keys, _HERE)
-            if request.kind in ("tariff", "riders")
+            for request in asked
+            if request.kind in _PRICE_FILES
         }
         pricing = keys.rate_book, keys.riders, keys.schedules, keys.sites[0].current_schedule
         choice = digest(pricing, [paths[request.paths[0]] for request in prices])
         if choice not in self._prices_hashes:
             scenario = resolve(keys, _HERE, source, lambda request: prices.get(request, _NO_LOAD))
             self._prices_hashes[choice] = prices_hash(scenario)
-        return _Draft(keys, sizes, tuple(notes), paths, prices, self._prices_hashes[choice])
+        return _Draft(keys, sizes, tuple(notes), paths, asked, self._prices_hashes[choice])
 
     def _tables(self, site: StudySite, variant: Mapping[str, Any]) -> tuple[dict[str, Any], str | None]:
         """The template under the site's keys, under the sweep's, under the command line's.

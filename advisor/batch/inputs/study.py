@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from advisor.assets.keys import FileName
 from advisor.batch.inputs.keys import Key, find_key, with_files
@@ -17,6 +17,15 @@ from advisor.scenario.resolved import located
 from advisor.scenario.schema import ScenarioKeys, SiteKeys
 
 MAX_RUNS = 1_000_000
+_LINE_ITEMS = ("line_items.csv", "line_items.parquet")
+OUTPUTS = ("results.csv", "results.parquet", *_LINE_ITEMS, "report.html")
+_LINE_ITEM_FORMATS: dict[bool | str, tuple[str, ...]] = {True: ("csv", "parquet"), "parquet": ("parquet",), False: ()}
+
+
+def _a_choice_of_files(value: bool | str) -> bool | str:
+    if value not in _LINE_ITEM_FORMATS:
+        raise ValueError(f'is {str(value)[:60]!r}. Write true, "parquet" or false')
+    return value
 
 
 class StudyKeys(Model):
@@ -29,7 +38,10 @@ class StudyKeys(Model):
     )
     sites: FileName | None = Field(None, description="A CSV or xlsx list of accounts, with scenario keys as columns.")
     ignore_columns: list[Name] = Field([], description="Columns of the account list that are not keys.")
-    replay: bool = Field(False, description="Also find the saving without foresight.")
+    replay: bool = Field(False, description="Also find the saving that a controller can collect.")
+    line_items: Annotated[bool | str, AfterValidator(_a_choice_of_files)] = Field(
+        True, description='The table of line items: true (CSV and Parquet), "parquet", or false.'
+    )
     sweep: dict[str, Any] = Field({}, description="Each key with a list of values; every combination is run.")
 
     @model_validator(mode="after")
@@ -51,6 +63,7 @@ class Study:
     sweep: Sweep
     swept: dict[str, Key]
     replay: bool
+    line_item_formats: tuple[str, ...]
     inputs: tuple[Path, ...]
     """The study's own files; the runs name more."""
     notes: tuple[Note, ...]
@@ -58,6 +71,11 @@ class Study:
     @property
     def runs(self) -> int:
         return len(self.sites) * len(self.sweep)
+
+    @property
+    def outputs(self) -> list[str]:
+        """The names of the files that it writes."""
+        return [name for name in OUTPUTS if name not in _LINE_ITEMS or Path(name).suffix[1:] in self.line_item_formats]
 
 
 def read_study(path: Path, is_output: Callable[[Path], bool] = lambda _: False) -> Study:
@@ -90,7 +108,8 @@ def read_study(path: Path, is_output: Callable[[Path], bool] = lambda _: False) 
         )
     template = with_files(tables, rooted(template_path.parent))
     notes = (*unused, *_notes(keys, site, sites, swept))
-    return Study(path, template_path, template, sites, bool(keys.sites), sweep, swept, keys.replay, inputs, notes)
+    listed, formats = bool(keys.sites), _LINE_ITEM_FORMATS[keys.line_items]
+    return Study(path, template_path, template, sites, listed, sweep, swept, keys.replay, formats, inputs, notes)
 
 
 def _swept_keys(sweep: Sweep, template: SiteKeys, path: Path) -> dict[str, Key]:

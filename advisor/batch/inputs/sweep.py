@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -10,8 +10,10 @@ from itertools import product
 from typing import Any
 
 from advisor.common.errors import InputError
+from advisor.common.text import counted
 
 MAX_VARIANTS = 10_000
+_PRICE_WORDS = {"rate_book", "riders", "quote", "finance", "prices", "events"}
 Cell = str | bool | int | float
 
 
@@ -39,6 +41,33 @@ class Sweep:
             {key: _text(value) if self.columns[key] is str else self.columns[key](value) for key, value in one.items()}
             for one in self.variants()
         ]
+
+    @cached_property
+    def varied(self) -> list[str]:
+        return [key for key, values in self.values.items() if len(values) > 1]
+
+    @cached_property
+    def price_keys(self) -> list[str]:
+        """The varied keys that set what things cost, which a site does not choose."""
+        return [key for key in self.varied if _PRICE_WORDS.intersection(key.split("."))]
+
+    @cached_property
+    def other_prices(self) -> list[str]:
+        """Each variant's prices, but for the rate book and the riders, which its result names."""
+        keys = [key for key in self.price_keys if key.removeprefix("site.") not in ("rate_book", "riders")]
+        return [describe({key: cells[key] for key in keys}) for cells in self.cells]
+
+    def naming(self, variants: Collection[int]) -> str:
+        """Some variants in the fewest words; empty if they are all."""
+        chosen = [self.cells[variant] for variant in sorted(set(variants))]
+        seen = {key: list(dict.fromkeys(shown(cells[key]) for cells in chosen)) for key in self.varied}
+        if math.prod(map(len, seen.values())) > len(chosen):
+            first = describe({key: chosen[0][key] for key in self.varied})
+            return f"{first} and {counted(len(chosen) - 1, 'other variant')}"
+        some = {key: values for key, values in seen.items() if len(values) < len(self.values[key])}
+        return describe(
+            {key: " or ".join(values[:5]) + " or others" * (len(values) > 5) for key, values in some.items()}
+        )
 
 
 def read_sweep(table: Mapping[str, Any], source: object) -> Sweep:

@@ -6,6 +6,7 @@ import queue
 import signal
 import sys
 import time
+import types
 import uuid
 import warnings
 from collections.abc import Callable, Iterator
@@ -18,18 +19,19 @@ import distributed
 import psutil
 from dask.system import CPU_COUNT
 
+from advisor.batch.fingerprint import this_build
 from advisor.batch.work.pool import ClusterError, Failure, Task
+from advisor.common.arguments import argument
 from advisor.common.errors import InputError
-from advisor.version import __version__
 
 CONNECT_S = 10.0
 FIRST_WORKER_S = 30.0
 NEXT_WORKER_S = 120.0
-_LOOK_EVERY_S = 2.0
+_LOOK_EVERY_S = 5.0
 # One task runs on a worker while two wait, so that it never idles on the coordinator.
 _SLOTS_PER_THREAD = 3
 _LOOPBACK = "127.0.0.1"
-_RESUME = "Finished runs are kept: run the same command again to do the rest."
+_RESUME = "Finished runs are kept: run the same study again to do the rest."
 # Dask would keep its last thousand messages on each connection, and ours hold meters.
 _NO_MESSAGE_LOG = {"distributed.admin.low-level-log-length": 0}
 _LOCAL_SETTINGS: dict[str, Any] = {
@@ -42,23 +44,27 @@ _LOCAL_SETTINGS: dict[str, Any] = {
     # Sampling, ticking and trimming the heap all take time from the solver, and nobody looks at the samples.
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "1s",
-    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.admin.system-monitor.interval": "30s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.scheduler.active-memory-manager.start": False,
+    "distributed.client.scheduler-info-interval": "30s",
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
 }
 
 
 def _gatekeeper() -> Callable[..., tuple[str | None, Any]]:
-    """A function that gives the worker's version and, if that is ours, the result of a pickled call.
+    """A function that gives the worker's build and, if that is ours, the result of a pickled call.
 
     Being nested, it travels by value: it runs where the product is missing, and the scheduler need not have it.
     """
-    ours = __version__
+    ours = this_build()
 
     def call(payload: bytes = b"") -> tuple[str | None, Any]:
         try:
-            from advisor.version import __version__ as theirs
+            from advisor.batch import fingerprint
         except ImportError:
             return None, None
+        theirs = fingerprint.this_build()
         if theirs != ours or not payload:
             return theirs, None
         function, arguments = pickle.loads(payload)
@@ -67,16 +73,19 @@ def _gatekeeper() -> Callable[..., tuple[str | None, Any]]:
     return call
 
 
-def _wrong_version(worker: str, version: str | None) -> str:
-    found = f"runs tariff-advisor {version}" if version else "does not have tariff-advisor"
-    return f"{worker} {found}, and this is {__version__}. Install {__version__} on every worker and restart them."
+def _wrong_build(worker: str, build: str | None) -> str:
+    found = f"runs tariff-advisor {build}" if build else "does not have this tariff-advisor"
+    return (
+        f"{worker} {found}, and this is {this_build()}. Install the same code and libraries on every worker, "
+        "and restart them."
+    )
 
 
 class DaskPool:
     """Tasks on a Dask client. They depend on nothing there, so a lost worker loses only what it was doing."""
 
-    def __init__(self, client: Any) -> None:
-        self.client = client
+    def __init__(self, client: Any, *, shares_disk: bool) -> None:
+        self.client, self.shares_disk = client, shares_disk
         self._call = _gatekeeper()
         self._flying: dict[Any, tuple[Any, Task]] = {}
         self._done: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -99,16 +108,16 @@ class DaskPool:
         with self._connected():
             future, task = self._flying.pop(self._wait())
             try:
-                version, result = future.result()
+                build, result = future.result()
             except distributed.KilledWorker:
                 cause = (
                     "its worker died while running it, perhaps for lack of memory. Try it alone with advisor advise."
                 )
-                return task, Failure(cause, lost_worker=True)
+                return task, Failure(cause)
             finally:
                 future.release()
-        if version != __version__:
-            raise ClusterError(f"{_wrong_version('a worker that joined', version)} {_RESUME}")
+        if build != this_build():
+            raise ClusterError(f"{_wrong_build('a worker that joined', build)} {_RESUME}")
         return task, result
 
     def _wait(self) -> Any:
@@ -142,14 +151,14 @@ class DaskPool:
 @contextmanager
 def local_pool(workers: int | None, runs: int) -> Iterator[DaskPool]:
     """Single-threaded workers on loopback, by default one a core. Each exits by itself if this process dies."""
-    with _quiet(), dask.config.set(_LOCAL_SETTINGS), ExitStack() as stack:
+    with _quiet(), dask.config.set(_LOCAL_SETTINGS), _main_hidden(), ExitStack() as stack:
         with _interrupts_held():
             cluster = _start(min(workers or CPU_COUNT, runs))
             stack.callback(_close, cluster)
             stack.callback(_end_workers, cluster)
         client = distributed.Client(cluster, set_as_default=False)  # type: ignore[no-untyped-call]
         stack.callback(_close, client)
-        yield DaskPool(client)
+        yield DaskPool(client, shares_disk=True)
 
 
 def _start(workers: int) -> Any:
@@ -169,7 +178,7 @@ def _start(workers: int) -> Any:
     except (OSError, RuntimeError) as error:
         raise ClusterError(
             f"the local workers cannot start ({error.__cause__ or error}). "
-            "Check that the temporary folder has space, or try fewer --workers."
+            "Check that the temporary folder has space, or try fewer workers."
         ) from error
 
 
@@ -180,7 +189,7 @@ def remote_pool(address: str) -> Iterator[DaskPool]:
         client = _connect(address)
         try:
             _check_workers(client, address)
-            yield DaskPool(client)
+            yield DaskPool(client, shares_disk=False)
         finally:
             _close(client)
 
@@ -188,13 +197,14 @@ def remote_pool(address: str) -> Iterator[DaskPool]:
 def _connect(address: str) -> Any:
     host, _, port = address.rpartition("://")[2].rpartition(":")
     if not (host and port.isdecimal() and 0 < int(port) < 65536):
-        raise InputError(f"--scheduler {address!r} is not an address. Give one like tcp://HOST:8786.")
+        raise InputError(f"{argument('scheduler', address)} is not an address. Give one like tcp://HOST:8786.")
     try:
         return distributed.Client(address, timeout=CONNECT_S, set_as_default=False)  # type: ignore[no-untyped-call]
     except Exception as error:  # Whatever answers on that port can make Dask raise nearly anything.
         raise InputError(
-            f"--scheduler {address}: no Dask scheduler can be reached there ({str(error) or type(error).__name__}). "
-            "Check the address and that `dask scheduler` is running, or leave --scheduler out to use this machine."
+            f"{argument('scheduler', address)}: no Dask scheduler can be reached there "
+            f"({str(error) or type(error).__name__}). Check the address and that `dask scheduler` is running, "
+            "or leave it out to use this machine."
         ) from error
 
 
@@ -203,7 +213,7 @@ def _check_workers(client: Any, address: str) -> None:
         client.wait_for_workers(1, timeout=FIRST_WORKER_S)
     except TimeoutError:
         raise InputError(
-            f"--scheduler {address}: no worker joined it in {FIRST_WORKER_S:g} seconds. "
+            f"{argument('scheduler', address)}: no worker joined it in {FIRST_WORKER_S:g} seconds. "
             f"Start some with `dask worker {address} --nthreads 1`."
         ) from None
     for worker, answer in sorted(client.run(_gatekeeper(), on_error="return").items()):
@@ -211,11 +221,11 @@ def _check_workers(client: Any, address: str) -> None:
             continue  # It has just died, and the scheduler will drop it.
         if isinstance(answer, BaseException):
             raise InputError(
-                f"--scheduler {address}: worker {worker} cannot run our code ({answer}). "
+                f"{argument('scheduler', address)}: worker {worker} cannot run our code ({answer}). "
                 "Give it the same versions of Python, Dask and tariff-advisor as this machine."
             )
-        if answer[0] != __version__:
-            raise InputError(f"--scheduler {address}: {_wrong_version(f'worker {worker}', answer[0])}")
+        if answer[0] != this_build():
+            raise InputError(f"{argument('scheduler', address)}: {_wrong_build(f'worker {worker}', answer[0])}")
 
 
 def _end_workers(cluster: Any) -> None:
@@ -247,6 +257,16 @@ def _quiet() -> Iterator[None]:
     finally:
         for logger, level in zip(loggers, levels, strict=True):
             logger.setLevel(level)
+
+
+@contextmanager
+def _main_hidden() -> Iterator[None]:
+    """A spawned process first runs its parent's script again, which would start the study anew. Ours need none."""
+    main, sys.modules["__main__"] = sys.modules["__main__"], types.ModuleType("__main__")
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = main
 
 
 @contextmanager

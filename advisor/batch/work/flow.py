@@ -1,53 +1,71 @@
-"""Feeding a pool: a bounded window of work, each meter parsed once, and a task that kills workers singled out."""
+"""Feeding a pool: a bounded window of bundles, each file parsed once, and a run that kills workers singled out."""
 
 from collections import Counter, deque
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Any
 
+from advisor.batch.work.bundle import Bundle, Delivery, Order, Source
 from advisor.batch.work.pool import Failure, Task, WorkerPool
 
-# Runs wait here for their meters; looking ahead keeps every worker busy while one parses.
-_BACKLOG_PER_SLOT = 8
+MOST_IN_A_BUNDLE = 32
+# Bundles shrink toward the end, so that the workers finish together.
+_ROUNDS_LEFT = 3
+# Bundles wait for the files that they share; looking ahead keeps every worker busy while one parses.
+_WAITING_PER_SLOT = 4
 
 
-@dataclass(frozen=True, eq=False)
-class Work:
-    """A run to do. Its tasks are made at the last moment, because they hold the files' contents."""
+@dataclass(frozen=True)
+class Backlog:
+    """The runs to do, of which those that share a file mostly follow one another."""
 
-    key: str
-    meters: Mapping[str, Callable[[], Task | Failure]]
-    """By key, the task that parses each meter that it needs."""
-    task: Callable[[Mapping[str, Any]], Task | Failure]
-    """Its own task, given those meters."""
+    orders: Iterable[Order]
+    count: int
+    uses: Counter[str]
+    """How many of them need each source: a parsed file is dropped after the last."""
+    fetch: Callable[[str], Source]
+    """It is called at the last moment, because a source may hold a file's content."""
 
 
 class Flow:
-    """Iterating does the work, and yields each run's key with its result or `Failure`, as they end.
+    """Iterating has `function` done on every order, and yields each one's hash with its result or `Failure`."""
 
-    `uses` counts the runs that need each meter: a parsed meter is dropped after the last of them.
-    """
-
-    def __init__(self, pool: WorkerPool, work: Iterator[Work], uses: Counter[str]) -> None:
-        self.meters_parsed = 0
-        self._pool, self._work, self._uses = pool, work, uses.copy()
-        self._backlog: list[Work] = []
-        self._meters: dict[str, Any] = {}
+    def __init__(self, pool: WorkerPool, backlog: Backlog, function: Callable[[Bundle], Delivery]) -> None:
+        self.files_parsed = 0
+        self._pool, self._function, self._fetch, self._uses = pool, function, backlog.fetch, backlog.uses.copy()
+        self._bundles = self._bundled(backlog)
+        self._waiting: list[Sequence[Order]] = []
+        self._shared: dict[str, Source] = {}
         self._parsing: set[str] = set()
         self._flying = 0
-        self._suspects: deque[Task] = deque()
-        self._alone: Task | None = None
+        self._suspects: deque[Bundle] = deque()
+        self._alone: Bundle | None = None
         self._ended: deque[tuple[str, Any]] = deque()
 
     def __iter__(self) -> Iterator[tuple[str, Any]]:
         while True:
             self._fill()
-            if self._ended:
-                yield self._ended.popleft()
-            elif self._flying:
-                self._collect()
-            else:
+            if not self._flying:
                 return
+            self._collect()
+            while self._ended:
+                yield self._ended.popleft()
+
+    def _bundled(self, backlog: Backlog) -> Iterator[Sequence[Order]]:
+        """The runs of one meter stay together where they fit, so that its parsed readings need not travel."""
+        left, bundle = backlog.count, []
+        for _, group in groupby(backlog.orders, key=lambda order: order.sources):
+            alike = list(group)
+            while alike:
+                size = min(max(left // (_ROUNDS_LEFT * self._pool.slots), 1), MOST_IN_A_BUNDLE)
+                if bundle and len(bundle) + len(alike) > size:
+                    yield bundle
+                    left, bundle = left - len(bundle), []
+                else:
+                    bundle, alike = bundle + alike[:size], alike[size:]
+        if bundle:
+            yield bundle
 
     def _fill(self) -> None:
         # A worker's death is laid on every task that it held, so each gets one more try, with nothing beside it.
@@ -55,51 +73,61 @@ class Flow:
             self._alone = self._suspects.popleft()
             self._submit(self._alone)
         slots = self._pool.slots
-        while not (self._suspects or self._alone) and max(self._flying, len(self._ended)) < slots:
-            ready = next((work for work in self._backlog if self._parsing.isdisjoint(work.meters)), None)
-            if ready:
+        while not (self._suspects or self._alone) and self._flying < slots:
+            if ready := next((one for one in self._waiting if self._parsing.isdisjoint(_needs(one))), None):
                 self._start(ready)
-            elif len(self._backlog) < _BACKLOG_PER_SLOT * slots and (work := next(self._work, None)):
-                self._admit(work)
+            elif len(self._waiting) < _WAITING_PER_SLOT * slots and (orders := next(self._bundles, None)):
+                self._admit(orders)
             else:
                 return
 
-    def _admit(self, work: Work) -> None:
-        self._backlog.append(work)
-        for key, make in work.meters.items():
-            if key not in self._meters and key not in self._parsing:
-                if isinstance(task := make(), Failure):
-                    self._meters[key] = task
-                else:
-                    self._parsing.add(key)
-                    self._submit(task)
+    def _admit(self, orders: Sequence[Order]) -> None:
+        self._waiting.append(orders)
+        for key, uses in _needs(orders).items():
+            if uses < self._uses[key] and key not in self._shared and key not in self._parsing:
+                self._parsing.add(key)
+                self._submit(Bundle((), {key: self._fetch(key)}))
 
-    def _start(self, work: Work) -> None:
-        self._backlog.remove(work)
-        meters = {key: self._meters[key] for key in work.meters}
-        for key in meters:
-            self._uses[key] -= 1
+    def _start(self, orders: Sequence[Order]) -> None:
+        self._waiting.remove(orders)
+        needs = _needs(orders)
+        self._submit(Bundle(orders, {key: self._shared.get(key) or self._fetch(key) for key in needs}))
+        for key, uses in needs.items():
+            self._uses[key] -= uses
             if not self._uses[key]:
-                del self._meters[key], self._uses[key]
-        task = next((meter for meter in meters.values() if isinstance(meter, Failure)), None) or work.task(meters)
-        if isinstance(task, Failure):
-            self._ended.append((work.key, task))
-        else:
-            self._submit(task)
+                del self._uses[key]
+                self._shared.pop(key, None)
 
-    def _submit(self, task: Task) -> None:
-        self._pool.submit(task)
+    def _submit(self, bundle: Bundle) -> None:
+        self._pool.submit(Task(self._function, (bundle,)))
         self._flying += 1
 
     def _collect(self) -> None:
         task, result = self._pool.next_done()
+        (bundle,) = task.arguments
         self._flying -= 1
-        was_alone, self._alone = task is self._alone, None
-        if isinstance(result, Failure) and result.lost_worker and not was_alone:
-            self._suspects.append(task)
-        elif task.key in self._parsing:
-            self._parsing.remove(task.key)
-            self._meters[task.key] = result
-            self.meters_parsed += 1
+        was_alone, self._alone = bundle is self._alone, None
+        if not isinstance(result, Failure):
+            self._take(bundle, result)
+        elif len(bundle.orders) > 1:
+            for order in bundle.orders:
+                self._submit(Bundle.of([order], bundle.sources))
+        elif not was_alone:
+            self._suspects.append(bundle)
         else:
-            self._ended.append((task.key, result))
+            self._take(bundle, Delivery([result] * len(bundle.orders), dict.fromkeys(bundle.sources, result)))
+
+    def _take(self, bundle: Bundle, delivery: Delivery) -> None:
+        self.files_parsed += delivery.files_parsed
+        if not bundle.orders:
+            self._shared |= delivery.parsed
+            self._parsing -= delivery.parsed.keys()
+            return
+        done = len(delivery.results)
+        self._ended.extend(zip((order.input_hash for order in bundle.orders), delivery.results, strict=False))
+        for first in range(done, len(bundle.orders), done):
+            self._submit(Bundle.of(bundle.orders[first : first + done], delivery.parsed))
+
+
+def _needs(orders: Sequence[Order]) -> Counter[str]:
+    return Counter(key for order in orders for key in order.sources)

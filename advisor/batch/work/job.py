@@ -9,8 +9,6 @@ from advisor.common.errors import Note
 from advisor.scenario.resolved import Scenario
 from advisor.scenario.schema import ScenarioKeys
 from advisor.scenario.sources import Request
-from advisor.tariff.riders import Riders
-from advisor.tariff.schema import Tariff
 
 STAND_IN_PEAK_KW = 100.0
 """What a battery is sized on until its site's meter has been read."""
@@ -37,11 +35,9 @@ class Job:
     keys: ScenarioKeys
     sizes: tuple[RelativeSize, ...]
     notes: tuple[Note, ...]
-    prices: Mapping[Request, Tariff | Riders]
-    """The user's own tariff and rider files, already read."""
     prices_hash: str
-    data: Mapping[Request, str]
-    """The meter files and tables of bills, each with the key of the task that parses it."""
+    sources: Mapping[Request, str]
+    """Every file that it reads, each with the key under which it travels."""
     replay: bool
     time_limit_s: float
 
@@ -51,7 +47,8 @@ def digest(*parts: object) -> str:
 
 
 def prices_hash(scenario: Scenario) -> str:
-    """Of the tariffs that the scenario prices and their riders, as parsed: a changed comment changes nothing."""
-    tariffs = [*scenario.tariffs, *(site.current for site in scenario.sites if site.current)]
+    """Of the rate book, the scenario's own tariffs and their riders, as parsed: a changed comment changes nothing."""
+    own = [site.current for site in scenario.sites if site.current]
+    tariffs = [*scenario.book.tariffs.values(), *scenario.tariffs, *own]
     models = [*tariffs, *map(scenario.riders_of, tariffs), *scenario.book.caveats]
     return digest(scenario.book.name, [model and model.model_dump_json() for model in models])

@@ -10,6 +10,7 @@ from advisor.assets.kinds.battery import Battery
 from advisor.batch.columns import LINE_ITEMS
 from advisor.batch.store import StoredRun
 from advisor.results.advice import Advice, Option, SiteAdvice
+from advisor.results.export import plain
 from advisor.tariff.schema import Tariff
 
 
@@ -23,6 +24,7 @@ def record_of(
         shared
         | _option_cells(site, one)
         | _battery_cells(batteries, one)
+        | (_advised_cells(site, one) if one.schedule == site.recommended else {})
         | {"message": tidy(_message(site, one)) or None}
         for one in sorted(site.options, key=lambda option: option.schedule)
     ]
@@ -76,6 +78,15 @@ def _option_cells(site: SiteAdvice, option: Option) -> dict[str, Any]:
         "timed_out": bool(best and best.timed_out),
         "tariff_version": _version(option.tariff) if option.tariff else None,
     }
+
+
+def _advised_cells(site: SiteAdvice, option: Option) -> dict[str, Any]:
+    """What the advice as a whole brings."""
+    if site.saving is None:
+        return {
+            "advised_saving": _option_cells(site, option)["flexibility_saving"] if not site.current_schedule else None
+        }
+    return {"advised_saving": plain(site.saving.ceiling), "advised_achievable_saving": plain(site.saving.achievable)}
 
 
 def _battery_cells(batteries: Sequence[Battery], option: Option) -> dict[str, float]:

@@ -1,16 +1,20 @@
 """What workers run. A task brings all that it needs, and whatever goes wrong in it comes back as a `Failure`."""
 
+import hashlib
 import os
 import pickle
 import signal
 import tempfile
-import zlib
+import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
 from advisor.assets.kinds.battery import Battery
+from advisor.batch.fingerprint import this_build
+from advisor.batch.inputs.files import content_of
+from advisor.batch.work.bundle import Bundle, Delivery, Parsed, Unparsed
 from advisor.batch.work.job import Job, prices_hash
 from advisor.batch.work.pool import Failure
 from advisor.common.errors import CheckError, InputError
@@ -21,77 +25,107 @@ from advisor.scenario.resolved import Scenario, Site
 from advisor.scenario.sources import Request, read_request
 from advisor.tariff.cycles import billing_cycles, cut_test_year
 
+HAND_BACK_S = 15.0
+"""A worker begins no run of a bundle after this long, so that finished runs are soon stored and slow ones shared."""
 Result = TypeVar("Result")
-
-
-@dataclass(frozen=True)
-class Parsed:
-    """A meter or a table of bills. The coordinator only passes it on, so it stays pickled; it is never stored."""
-
-    content: bytes
-    folder: str
-    """Where the worker put the files to read them, which no message should show."""
-
-    def opened(self) -> Any:
-        return pickle.loads(zlib.decompress(self.content))
+Tidy = Callable[[str], str]
 
 
 def dask_setup(worker: object) -> None:
     """Dask calls this as each local worker starts. Ctrl-C is for the coordinator, which then stops the workers."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    this_build()
 
 
-def parse(request: Request, contents: list[bytes]) -> Parsed | Failure:
-    """Read files that came as bytes."""
+def solve(bundle: Bundle) -> Delivery:
+    """Each run's record, packed for the store."""
+    return _deliver(bundle, _solved)
 
-    def read(paths: tuple[Path, ...], folder: str) -> Parsed:
-        return Parsed(zlib.compress(pickle.dumps(read_request(replace(request, paths=paths))), 1), folder)
+
+def check(bundle: Bundle) -> Delivery:
+    """All that can be refused before a solve: None for a run that passes."""
+    return _deliver(bundle, _checked)
+
+
+def _deliver(bundle: Bundle, work: Callable[[Job, Scenario, Tidy], Any]) -> Delivery:
+    delivery, start_s = Delivery(), time.monotonic()
+
+    def parsed(key: str) -> Parsed | Failure:
+        if key not in delivery.parsed:
+            source = bundle.sources[key]
+            delivery.files_parsed += isinstance(source, Unparsed)
+            delivery.parsed[key] = _parse(source) if isinstance(source, Unparsed) else source
+        return delivery.parsed[key]
+
+    for order in bundle.orders:
+        delivery.results.append(_run(pickle.loads(order.job), {key: parsed(key) for key in order.sources}, work))
+        if time.monotonic() - start_s >= HAND_BACK_S:
+            break
+    needed = {key for order in bundle.orders[len(delivery.results) :] for key in order.sources}
+    delivery.parsed = {key: parsed(key) for key in (needed if bundle.orders else bundle.sources)}
+    return delivery
+
+
+def _run(job: Job, sources: Mapping[str, Parsed | Failure], work: Callable[[Job, Scenario, Tidy], Any]) -> Any:
+    parsed = {}
+    for key, source in sources.items():
+        if isinstance(source, Failure):
+            return source
+        parsed[key] = source
+    tidy = _hiding([one.folder for one in parsed.values() if one.folder])
+    return _caught(lambda: work(job, scenario_of(job, parsed), tidy), tidy)
+
+
+def _parse(files: Unparsed) -> Parsed | Failure:
+    """Read a copy of the very bytes that were hashed: a result is never stored under another file's key."""
+    request = files.request
+
+    def read(folder: str) -> Parsed:
+        paths = tuple(Path(folder, path) for path in request.paths)
+        for path, given, planned in zip(paths, files.contents, files.hashes, strict=True):
+            content = given if isinstance(given, bytes) else content_of(given)
+            if hashlib.sha256(content).hexdigest() != planned:
+                raise InputError(f"{path}: changed while the study was running. Run the study again.")
+            try:
+                path.parent.mkdir(exist_ok=True)
+                path.write_bytes(content)
+            except OSError as error:
+                raise InputError(_no_room(error)) from error
+        return Parsed.of(read_request(replace(request, paths=paths)), folder)
 
     try:
         with tempfile.TemporaryDirectory(prefix="advisor-", ignore_cleanup_errors=True) as folder:
-            paths = tuple(Path(folder, path) for path in request.paths)
-            for path, content in zip(paths, contents, strict=True):
-                path.parent.mkdir(exist_ok=True)
-                path.write_bytes(content)
-            return _caught(lambda: read(paths, folder), _hiding([folder]))
+            return _caught(lambda: read(folder), _hiding([folder]))
     except OSError as error:
-        return Failure(f"the worker cannot write to its temporary folder ({error.strerror}). Free some space there.")
+        return Failure(_no_room(error))
 
 
-def solve(job: Job, parsed: Mapping[str, Parsed]) -> bytes | Failure:
-    """The run's record, packed for the store."""
-    tidy = _hiding([one.folder for one in parsed.values()])
-
-    def run() -> bytes:
-        from advisor.advice.recommend.advise import advise
-        from advisor.analysis.settings import AdviceSettings
-        from advisor.batch.work.record import record_of
-
-        scenario = scenario_of(job, parsed)
-        advice = advise(scenario, AdviceSettings(replay=job.replay, time_limit_s=job.time_limit_s, explain=False))
-        return record_of(advice, scenario.sites[0].keys.battery, job.time_limit_s, tidy).packed()
-
-    return _caught(run, tidy)
+def _no_room(error: OSError) -> str:
+    return f"the worker cannot write to its temporary folder ({error.strerror}). Free some space there."
 
 
-def check(job: Job, parsed: Mapping[str, Parsed]) -> Failure | None:
-    """All that can be refused before a solve."""
+def _solved(job: Job, scenario: Scenario, tidy: Tidy) -> bytes:
+    from advisor.advice.recommend.advise import advise
+    from advisor.analysis.settings import AdviceSettings
+    from advisor.batch.work.record import record_of
 
-    def run() -> None:
-        from advisor.advice.recommend.lineup import line_up
-        from advisor.analysis.history import site_records
+    advice = advise(scenario, AdviceSettings(replay=job.replay, time_limit_s=job.time_limit_s, explain=False))
+    return record_of(advice, scenario.sites[0].keys.battery, job.time_limit_s, tidy).packed()
 
-        (entrant,), _ = line_up(scenario_of(job, parsed))
-        if entrant.year is None:
-            site_records(entrant.site)
 
-    return _caught(run, _hiding([one.folder for one in parsed.values()]))
+def _checked(job: Job, scenario: Scenario, tidy: Tidy) -> None:
+    from advisor.advice.recommend.lineup import line_up
+    from advisor.analysis.history import site_records
+
+    (cases,), _ = line_up(scenario)
+    if cases.year is None:
+        site_records(cases.site)
 
 
 def scenario_of(job: Job, parsed: Mapping[str, Parsed]) -> Scenario:
     """The scenario that `advisor advise` would have read for this site and variant."""
-    answers: dict[Request, Any] = {request: parsed[key].opened() for request, key in job.data.items()}
-    scenario = resolve(job.keys, Path(), job.source, {**answers, **job.prices}.__getitem__)
+    answers: dict[Request, Any] = {request: parsed[key].opened() for request, key in job.sources.items()}
+    scenario = resolve(job.keys, Path(), job.source, answers.__getitem__)
     if prices_hash(scenario) != job.prices_hash:
         raise InputError(f"the worker's rate book {scenario.book.name} differs from this machine's. Reinstall it.")
     return replace(scenario, sites=(_sized(scenario.sites[0], job),), notes=(*job.notes, *scenario.notes))
@@ -115,7 +149,7 @@ def _ranked_load(site: Site, load: Load) -> Load:
     return load.part(rows)
 
 
-def _hiding(folders: list[str]) -> Callable[[str], str]:
+def _hiding(folders: list[str]) -> Tidy:
     def tidy(text: str) -> str:
         for folder in folders:
             text = text.replace(folder + os.sep, "")
@@ -124,7 +158,7 @@ def _hiding(folders: list[str]) -> Callable[[str], str]:
     return tidy
 
 
-def _caught(work: Callable[[], Result], tidy: Callable[[str], str]) -> Result | Failure:
+def _caught(work: Callable[[], Result], tidy: Tidy) -> Result | Failure:
     try:
         return work()
     except (InputError, CheckError) as error:
