@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from advisor.batch.inputs.plan import Overrides, Plan, Run
 from advisor.batch.inputs.spool import spooled
@@ -68,8 +67,10 @@ def run_study(
         tasks_to_share = len(survey.to_do) + survey.reused // _TABULATED_HERE
         with store.locked(), open_pool(tasks_to_share) if tasks_to_share else nullcontext(InProcess()) as pool:
             backlog = survey.backlog(pool)
-            flow = Flow(pool, backlog, tasks.solve)
-            causes = _failed(flow, backlog.count, progress, store.put)
+            flow = Flow(
+                pool, backlog, partial(tasks.solve, store=RunStore(out.absolute()) if pool.shares_disk else None)
+            )
+            causes = _failed(flow, backlog.count, progress, store)
             findings = write_tables(study, runs, store, causes, pool)
             notes = (*study.notes, *_left_over(out, study.outputs))
             result = StudyResult(path.stem, out, study.outputs, findings, survey.reused, flow.files_parsed, notes)
@@ -86,20 +87,20 @@ def check_study(path: Path, out: Path | None, overrides: Overrides, progress: Pr
         if out:
             _refuse_to_overwrite(plan, out)
         backlog = survey.backlog(pool)
-        causes = _failed(Flow(pool, backlog, tasks.check), backlog.count, progress, lambda *_: None)
+        causes = _failed(Flow(pool, backlog, tasks.check), backlog.count, progress, None)
         failed = ((run.site, run.variant, cause) for run in runs if (cause := run.fault or causes.get(run.input_hash)))
         failures = failures_of(failed, study.sweep)
     return DryRun(len(study.sites), len(study.sweep), survey.reused, failures, study.notes)
 
 
-def _failed(flow: Flow, count: int, progress: Progress | None, keep: Callable[[str, Any], None]) -> dict[str, str]:
-    """Do the runs and `keep` each result. Gives the causes of those that failed, by input hash."""
+def _failed(flow: Flow, count: int, progress: Progress | None, store: RunStore | None) -> dict[str, str]:
+    """Do the runs, and store what workers send back. Gives the causes of those that failed, by input hash."""
     causes, pace = {}, Pace(count)
     for input_hash, result in flow:
         if isinstance(result, Failure):
             causes[input_hash] = result.message
-        else:
-            keep(input_hash, result)
+        elif store and result:
+            store.put(input_hash, result)
         pace.advance(input_hash in causes)
         if progress:
             progress(str(pace), pace.done, pace.total)

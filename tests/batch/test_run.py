@@ -18,7 +18,7 @@ from advisor.batch.progress import Pace
 from advisor.batch.run import check_study
 from advisor.batch.store import RunStore
 from advisor.batch.work import tasks
-from advisor.batch.work.bundle import Unparsed
+from advisor.batch.work.bundle import Bundle, Unparsed
 from advisor.batch.work.pool import Failure, InProcess
 from advisor.common.errors import InputError
 from tests.batch.studies import ACCOUNTS, LOADS, TEMPLATE, job_of, read_rows, run_here, write_meter, write_study
@@ -50,7 +50,7 @@ class Recording(InProcess):
         ]
 
     def bundles(self):
-        return [task.arguments[0] for task in self.tasks if task.function is tasks.solve]
+        return [task.arguments[0] for task in self.tasks if isinstance(task.arguments[0], Bundle)]
 
 
 @pytest.fixture(scope="module")

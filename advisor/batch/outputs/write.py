@@ -16,7 +16,7 @@ from advisor.batch.work.pool import Task, WorkerPool, in_order
 from advisor.common.files import write_text
 from advisor.report.page.render import render_page
 
-_RUNS_IN_A_PIECE = 48
+_RUNS_IN_A_PIECE = 64
 
 
 def write_tables(

@@ -34,6 +34,7 @@ _LOOPBACK = "127.0.0.1"
 _RESUME = "Finished runs are kept: run the same study again to do the rest."
 # Dask would keep its last thousand messages on each connection, and ours hold meters.
 _NO_MESSAGE_LOG = {"distributed.admin.low-level-log-length": 0}
+_IDLE_TIMERS = ("heartbeat", "worker-ttl", "tick", "ticks", "shift_counters", "idle-timeout", "no-workers-timeout")
 _LOCAL_SETTINGS: dict[str, Any] = {
     **_NO_MESSAGE_LOG,
     "distributed.worker.multiprocessing-method": "spawn",
@@ -41,9 +42,8 @@ _LOCAL_SETTINGS: dict[str, Any] = {
     # Dask always listens for HTTP; with no routes it serves nothing.
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
-    # Sampling, ticking and trimming the heap all take time from the solver, and nobody looks at the samples.
+    # Sampling and trimming the heap take time from the solver, and nobody looks at the samples.
     "distributed.worker.profile.enabled": False,
-    "distributed.admin.tick.interval": "1s",
     "distributed.admin.system-monitor.interval": "30s",
     "distributed.admin.system-monitor.gil.enabled": False,
     "distributed.scheduler.active-memory-manager.start": False,
@@ -158,7 +158,20 @@ def local_pool(workers: int | None, runs: int) -> Iterator[DaskPool]:
             stack.callback(_end_workers, cluster)
         client = distributed.Client(cluster, set_as_default=False)  # type: ignore[no-untyped-call]
         stack.callback(_close, client)
+        client.run_on_scheduler(_stop_timers)
+        for nanny in (True, False):
+            client.run(_stop_timers, nanny=nanny, on_error="ignore")
         yield DaskPool(client, shares_disk=True)
+
+
+def _stop_timers(dask_scheduler: Any = None, dask_worker: Any = None) -> None:
+    """The local scheduler shares the coordinator's process, where Dask's timers would cost more than a run does.
+
+    None is needed on one machine: a process that dies closes its connection.
+    """
+    for name, timer in (dask_scheduler or dask_worker).periodic_callbacks.items():
+        if name in _IDLE_TIMERS:
+            timer.stop()
 
 
 def _start(workers: int) -> Any:

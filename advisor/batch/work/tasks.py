@@ -7,6 +7,7 @@ import signal
 import tempfile
 import time
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -14,6 +15,7 @@ from typing import Any, TypeVar
 from advisor.assets.kinds.battery import Battery
 from advisor.batch.fingerprint import this_build
 from advisor.batch.inputs.files import content_of
+from advisor.batch.store import RunStore
 from advisor.batch.work.bundle import Bundle, Delivery, Parsed, Unparsed
 from advisor.batch.work.job import Job, prices_hash
 from advisor.batch.work.pool import Failure
@@ -37,9 +39,9 @@ def dask_setup(worker: object) -> None:
     this_build()
 
 
-def solve(bundle: Bundle) -> Delivery:
-    """Each run's record, packed for the store."""
-    return _deliver(bundle, _solved)
+def solve(bundle: Bundle, store: RunStore | None = None) -> Delivery:
+    """Each run's record, packed for the store; or None, if a worker that shares the disk has put it there."""
+    return _deliver(bundle, _solved, store)
 
 
 def check(bundle: Bundle) -> Delivery:
@@ -47,7 +49,7 @@ def check(bundle: Bundle) -> Delivery:
     return _deliver(bundle, _checked)
 
 
-def _deliver(bundle: Bundle, work: Callable[[Job, Scenario, Tidy], Any]) -> Delivery:
+def _deliver(bundle: Bundle, work: Callable[[Job, Scenario, Tidy], Any], store: RunStore | None = None) -> Delivery:
     delivery, start_s = Delivery(), time.monotonic()
 
     def parsed(key: str) -> Parsed | Failure:
@@ -58,7 +60,13 @@ def _deliver(bundle: Bundle, work: Callable[[Job, Scenario, Tidy], Any]) -> Deli
         return delivery.parsed[key]
 
     for order in bundle.orders:
-        delivery.results.append(_run(pickle.loads(order.job), {key: parsed(key) for key in order.sources}, work))
+        result = _run(pickle.loads(order.job), {key: parsed(key) for key in order.sources}, work)
+        if store and isinstance(result, bytes):
+            # If the disk is full, the coordinator finds that too, and stops the study.
+            with suppress(InputError):
+                store.put(order.input_hash, result)
+                result = None
+        delivery.results.append(result)
         if time.monotonic() - start_s >= HAND_BACK_S:
             break
     needed = {key for order in bundle.orders[len(delivery.results) :] for key in order.sources}
