@@ -8,16 +8,25 @@ from typing import Any, Literal, get_args, get_origin
 
 from pydantic import BaseModel
 
+from advisor.assets.finance import Finance, Quote
+from advisor.assets.kinds.all import KINDS
 from advisor.common.errors import InputError
 from advisor.meter.tables.table import heading_key
-from advisor.scenario.schema import KINDS, RIDER_WORDS, ScenarioKeys, SiteKeys
+from advisor.scenario.schema import RIDER_WORDS, SCHEDULE_KEYS, ScenarioKeys, SiteKeys
+from advisor.scenario.sources import DATED_KEYS
 
 PERCENT, HOURS = "power_percent_of_peak", "hours"
 RELATIVE_SIZES = {PERCENT: "power_kw", HOURS: "energy_kwh"}
 """A battery's keys that only a study has, each with the key that it stands in for."""
 TOP_KEYS = tuple(name for name in ScenarioKeys.model_fields if name not in ("format", "sites"))
-_ASSETS = {kind: get_args(SiteKeys.model_fields[kind].annotation)[0] for kind in KINDS}
-_FILE_KEYS = {"load", "bills", "file", *(key for model in _ASSETS.values() for key in model.file_keys)}
+_FILE_KEYS = {
+    "load",
+    "bills",
+    "baseline",
+    "file",
+    *DATED_KEYS,
+    *(key for model in KINDS.values() for key in model.file_keys),
+}
 _SITE = ("site", 0)
 _TELLING_WORDS = {
     *KINDS,
@@ -61,8 +70,8 @@ class Key:
 def find_key(text: str, template: SiteKeys) -> Key:
     """Raises `InputError` with the cause and the remedy alone: the caller says where."""
     first, *rest = text.removeprefix("site.").split(".")
-    if first in TOP_KEYS and not rest:
-        return _field(ScenarioKeys, (), [first], text)
+    if first in TOP_KEYS:
+        return _field(ScenarioKeys, (), [first, *rest], text)
     if first in KINDS and rest:
         return _asset_key(first, rest, template, text)
     for asset in template.assets if rest and first not in SiteKeys.model_fields else ():
@@ -83,7 +92,7 @@ def _asset_key(kind: str, words: list[str], template: SiteKeys, text: str) -> Ke
         )
     if kind == "battery" and len(words) == 1 and words[0] in RELATIVE_SIZES:
         return Key((*_SITE, kind, index, words[0]), frozenset({float}))
-    return _field(_ASSETS[kind], (*_SITE, kind, index), words, text)
+    return _field(KINDS[kind], (*_SITE, kind, index), words, text)
 
 
 def _field(model: type[BaseModel], place: Place, words: list[str], text: str) -> Key:
@@ -123,8 +132,17 @@ def _types(annotation: Any) -> Iterator[Any]:
 
 
 def known_keys() -> list[str]:
-    equipment = [f"{kind}.{key}" for kind, model in _ASSETS.items() for key in model.model_fields]
-    return [*TOP_KEYS, *SiteKeys.model_fields, *equipment, *(f"battery.{key}" for key in RELATIVE_SIZES)]
+    equipment = [f"{kind}.{key}" for kind, model in KINDS.items() for key in model.model_fields]
+    quotes = [f"{kind}.quote.{key}" for kind in KINDS for key in Quote.model_fields]
+    others = [*(f"battery.{key}" for key in RELATIVE_SIZES), *(f"finance.{key}" for key in Finance.model_fields)]
+    return [*TOP_KEYS, *SiteKeys.model_fields, *equipment, *quotes, *others]
+
+
+def holds_key(value: Any, name: str) -> bool:
+    """Whether a scenario's tables, or a key's value, have a key of this name anywhere."""
+    if isinstance(value, Mapping):
+        return name in value or holds_key(list(value.values()), name)
+    return isinstance(value, list) and any(holds_key(inner, name) for inner in value)
 
 
 def with_files(value: Any, change: Callable[[str], str], key: str | int = "") -> Any:
@@ -139,4 +157,4 @@ def with_files(value: Any, change: Callable[[str], str], key: str | int = "") ->
 def _names_a_file(key: str | int, text: str) -> bool:
     if key == "riders":
         return text.lower() not in RIDER_WORDS
-    return text.lower().endswith(".toml") if key in ("schedules", "current_schedule") else key in _FILE_KEYS
+    return text.lower().endswith(".toml") if key in ("schedules", *SCHEDULE_KEYS) else key in _FILE_KEYS

@@ -26,7 +26,7 @@ from advisor.meter.load import Load
 from advisor.optimize.problem import DEFAULT_TIME_LIMIT_S
 from advisor.scenario.read import overridden
 from advisor.scenario.resolve import resolve
-from advisor.scenario.schema import RIDER_WORDS, ScenarioKeys
+from advisor.scenario.schema import RIDER_WORDS, SCHEDULE_KEYS, ScenarioKeys
 from advisor.scenario.sources import Request, read_request, requests
 
 _HERE = Path()
@@ -177,7 +177,7 @@ class Plan:
             for request in asked
             if request.kind in _PRICE_FILES
         }
-        pricing = keys.rate_book, keys.riders, keys.schedules, keys.sites[0].current_schedule
+        pricing = keys.rate_book, keys.riders, keys.schedules, [getattr(keys.sites[0], name) for name in SCHEDULE_KEYS]
         choice = digest(pricing, [paths[request.paths[0]] for request in prices])
         if choice not in self._prices_hashes:
             scenario = resolve(keys, _HERE, source, lambda request: prices.get(request, _NO_LOAD))

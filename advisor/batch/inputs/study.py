@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from advisor.assets.keys import FileName
-from advisor.batch.inputs.keys import Key, find_key, with_files
+from advisor.batch.inputs.keys import Key, find_key, holds_key, with_files
 from advisor.batch.inputs.sites import StudySite, rooted, sites_from_accounts, sites_from_patterns
 from advisor.batch.inputs.sweep import Sweep, read_sweep
 from advisor.common.errors import InputError, Note
@@ -38,7 +39,9 @@ class StudyKeys(Model):
     )
     sites: FileName | None = Field(None, description="A CSV or xlsx list of accounts, with scenario keys as columns.")
     ignore_columns: list[Name] = Field([], description="Columns of the account list that are not keys.")
-    replay: bool = Field(False, description="Also find the saving that a controller can collect.")
+    replay: bool | None = Field(
+        None, description="Find the saving that can be collected. Default: if there is a quote."
+    )
     line_items: Annotated[bool | str, AfterValidator(_a_choice_of_files)] = Field(
         True, description='The table of line items: true (CSV and Parquet), "parquet", or false.'
     )
@@ -109,7 +112,10 @@ def read_study(path: Path, is_output: Callable[[Path], bool] = lambda _: False) 
     template = with_files(tables, rooted(template_path.parent))
     notes = (*unused, *_notes(keys, site, sites, swept))
     listed, formats = bool(keys.sites), _LINE_ITEM_FORMATS[keys.line_items]
-    return Study(path, template_path, template, sites, listed, sweep, swept, keys.replay, formats, inputs, notes)
+    settings = chain(((swept[text], values) for text, values in sweep.values.items()), *(one.settings for one in sites))
+    quoted = holds_key(tables, "quote") or any("quote" in key.place or holds_key(one, "quote") for key, one in settings)
+    replay = quoted if keys.replay is None else keys.replay
+    return Study(path, template_path, template, sites, listed, sweep, swept, replay, formats, inputs, notes)
 
 
 def _swept_keys(sweep: Sweep, template: SiteKeys, path: Path) -> dict[str, Key]:

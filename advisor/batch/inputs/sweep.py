@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
@@ -13,7 +14,7 @@ from advisor.common.errors import InputError
 from advisor.common.text import counted
 
 MAX_VARIANTS = 10_000
-_PRICE_WORDS = {"rate_book", "riders", "quote", "finance", "prices", "events"}
+_PRICE_KEY = re.compile(r"\b(rate_book|riders|quote|finance|prices|events|dollars_per_\w+)\b")
 Cell = str | bool | int | float
 
 
@@ -49,7 +50,7 @@ class Sweep:
     @cached_property
     def price_keys(self) -> list[str]:
         """The varied keys that set what things cost, which a site does not choose."""
-        return [key for key in self.varied if _PRICE_WORDS.intersection(key.split("."))]
+        return [key for key in self.varied if _PRICE_KEY.search(key)]
 
     @cached_property
     def other_prices(self) -> list[str]:

@@ -73,9 +73,10 @@ def outcome_of(site: str, run_id: str, variant: int, record: StoredRun | str) ->
     elif row["advised_saving"] is None:
         why = f"{row['schedule']} is recommended, but there is no exact bill to measure it against."
     else:
-        named: dict[str, Any] = {"site": site, "run_id": run_id, "variant": variant, "recommended": row["schedule"]}
+        named: dict[str, Any] = {name: row.get(name) for name in Opportunity.__dataclass_fields__}
+        named |= {"site": site, "run_id": run_id, "variant": variant, "recommended": row["schedule"]}
         named |= {"saving": row["advised_saving"], "achievable_saving": row.get("advised_achievable_saving")}
-        found = Opportunity(**{name: row.get(name) for name in Opportunity.__dataclass_fields__} | named)
+        found = Opportunity(**named)
     warnings, caveats = ([(n["code"], n["message"]) for n in notes] for notes in (record.warnings, record.caveats))
     prices = record.rows[0]["rate_book"], record.rows[0]["riders"]
     return RunOutcome(site, variant, "", found, why, record.timed_out, *prices, warnings, caveats)

@@ -158,7 +158,7 @@ def local_pool(workers: int | None, runs: int) -> Iterator[DaskPool]:
             stack.callback(_end_workers, cluster)
         client = distributed.Client(cluster, set_as_default=False)  # type: ignore[no-untyped-call]
         stack.callback(_close, client)
-        client.run_on_scheduler(_stop_timers)
+        client.run_on_scheduler(_stop_timers)  # type: ignore[no-untyped-call]
         for nanny in (True, False):
             client.run(_stop_timers, nanny=nanny, on_error="ignore")
         yield DaskPool(client, shares_disk=True)

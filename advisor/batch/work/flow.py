@@ -54,7 +54,7 @@ class Flow:
 
     def _bundled(self, backlog: Backlog) -> Iterator[Sequence[Order]]:
         """The runs of one meter stay together where they fit, so that its parsed readings need not travel."""
-        left, bundle = backlog.count, []
+        left, bundle = backlog.count, list[Order]()
         for _, group in groupby(backlog.orders, key=lambda order: order.sources):
             alike = list(group)
             while alike:

@@ -48,7 +48,7 @@ def digest(*parts: object) -> str:
 
 def prices_hash(scenario: Scenario) -> str:
     """Of the rate book, the scenario's own tariffs and their riders, as parsed: a changed comment changes nothing."""
-    own = [site.current for site in scenario.sites if site.current]
+    own = [tariff for site in scenario.sites for tariff in (site.current, site.previous, site.standard) if tariff]
     tariffs = [*scenario.book.tariffs.values(), *scenario.tariffs, *own]
     models = [*tariffs, *map(scenario.riders_of, tariffs), *scenario.book.caveats]
     return digest(scenario.book.name, [model and model.model_dump_json() for model in models])

@@ -1,9 +1,8 @@
-"""One site's advice as the rows that are stored. It copies the advice's figures and takes their differences."""
+"""One site's advice as the rows that are stored. It copies the advice's figures, and works out none."""
 
 import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
-from decimal import Decimal
 from typing import Any
 
 from advisor.assets.kinds.battery import Battery
@@ -24,7 +23,7 @@ def record_of(
         shared
         | _option_cells(site, one)
         | _battery_cells(batteries, one)
-        | (_advised_cells(site, one) if one.schedule == site.recommended else {})
+        | (_advised_cells(site) if one.schedule == site.recommended else {})
         | {"message": tidy(_message(site, one)) or None}
         for one in sorted(site.options, key=lambda option: option.schedule)
     ]
@@ -55,7 +54,6 @@ def _site_cells(site: SiteAdvice) -> dict[str, Any]:
 
 def _option_cells(site: SiteAdvice, option: Option) -> dict[str, Any]:
     best, achievable = option.optimized, option.achievable
-    today = _unchanged_cost(site, site.current_schedule)
     money = {
         "unchanged_total": option.unchanged.total,
         "unchanged_low": option.unchanged.low,
@@ -63,9 +61,9 @@ def _option_cells(site: SiteAdvice, option: Option) -> dict[str, Any]:
         "optimized_total": best.total if best else None,
         "operating_cost": best.operating_cost if best else None,
         "achievable_total": achievable.total if achievable else None,
-        "saving": _less(today, best.cost if best else None),
-        "achievable_saving": _less(today, achievable.cost if achievable else None),
-        "flexibility_saving": _less(_unchanged_cost(site, site.recommended_unchanged), best.cost if best else None),
+        "saving": option.saving,
+        "achievable_saving": option.achievable_saving,
+        "flexibility_saving": option.flexibility_saving,
     }
     return {
         "schedule": option.schedule,
@@ -73,20 +71,24 @@ def _option_cells(site: SiteAdvice, option: Option) -> dict[str, Any]:
         "recommended": option.schedule == site.recommended,
         "recommended_unchanged": option.schedule == site.recommended_unchanged,
         "status": best.status if best else "not_solved",
-        **{name: None if dollars is None else float(dollars) + 0.0 for name, dollars in money.items()},
+        **plain(money),
         "gap": round(best.gap, 2) + 0.0 if best else None,
         "timed_out": bool(best and best.timed_out),
         "tariff_version": _version(option.tariff) if option.tariff else None,
     }
 
 
-def _advised_cells(site: SiteAdvice, option: Option) -> dict[str, Any]:
+def _advised_cells(site: SiteAdvice) -> dict[str, Any]:
     """What the advice as a whole brings."""
-    if site.saving is None:
-        return {
-            "advised_saving": _option_cells(site, option)["flexibility_saving"] if not site.current_schedule else None
-        }
-    return {"advised_saving": plain(site.saving.ceiling), "advised_achievable_saving": plain(site.saving.achievable)}
+    saving, option = site.saving, site.advised
+    figures: dict[str, Any] = {"advised_saving": None}
+    if saving:
+        figures = {"advised_saving": saving.ceiling, "advised_achievable_saving": saving.achievable}
+        figures |= {"saving_low": saving.low, "saving_high": saving.high}
+    elif option and not site.current_schedule:
+        achievable = option.expected_flexibility_saving if option.achievable else None
+        figures = {"advised_saving": option.flexibility_saving, "advised_achievable_saving": achievable}
+    return dict(plain(figures))
 
 
 def _battery_cells(batteries: Sequence[Battery], option: Option) -> dict[str, float]:
@@ -97,15 +99,6 @@ def _battery_cells(batteries: Sequence[Battery], option: Option) -> dict[str, fl
     if not known or len(known) < len(sizes):
         return {}
     return {"battery_kw": sum(kw for kw, _ in known), "battery_kwh": sum(kwh for _, kwh in known)}
-
-
-def _unchanged_cost(site: SiteAdvice, schedule: str | None) -> Decimal | None:
-    option = site.option(schedule)
-    return option.unchanged.cost if option else None
-
-
-def _less(before: Decimal | None, after: Decimal | None) -> Decimal | None:
-    return None if before is None or after is None else before - after
 
 
 def _message(site: SiteAdvice, option: Option) -> str:

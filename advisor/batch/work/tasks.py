@@ -118,7 +118,7 @@ def _solved(job: Job, scenario: Scenario, tidy: Tidy) -> bytes:
     from advisor.batch.work.record import record_of
 
     advice = advise(scenario, AdviceSettings(replay=job.replay, time_limit_s=job.time_limit_s, explain=False))
-    return record_of(advice, scenario.sites[0].keys.battery, job.time_limit_s, tidy).packed()
+    return record_of(advice, _batteries(scenario.sites[0]), job.time_limit_s, tidy).packed()
 
 
 def _checked(job: Job, scenario: Scenario, tidy: Tidy) -> None:
@@ -144,16 +144,20 @@ def _sized(site: Site, job: Job) -> Site:
         return site
     if site.load is None:
         raise InputError(f"{site.where}: a battery sized on the peak needs a meter file. Give one as load.")
-    peak_kw, batteries = float(_ranked_load(site, site.load).kw.max()), list(site.keys.battery)
+    peak_kw, assets = float(_ranked_load(site, site.load).kw.max()), {asset.name: asset for asset in site.assets}
     for size in job.sizes:
-        battery = batteries[size.battery]
+        battery = _batteries(site)[size.battery]
         keys = battery.model_dump(exclude_unset=True) | size.keys(peak_kw)
-        batteries[size.battery] = validate(Battery, keys, f"{site.where}, {battery.title}")
-    return replace(site, keys=site.keys.model_copy(update={"battery": batteries}))
+        assets[battery.name] = validate(Battery, keys, f"{site.where}, {battery.title}")
+    return site.with_assets(assets.values())
+
+
+def _batteries(site: Site) -> list[Battery]:
+    return [asset for asset in site.assets if isinstance(asset, Battery)]
 
 
 def _ranked_load(site: Site, load: Load) -> Load:
-    rows, _ = cut_test_year(load, billing_cycles(load, None, site.keys.read_dates))
+    rows, _ = cut_test_year(load, billing_cycles(load, None, site.read_dates))
     return load.part(rows)
 
 
