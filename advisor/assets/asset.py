@@ -150,13 +150,18 @@ class Asset(Model):
         """Its price and terms at the size that its keys state. `finance` is the scenario's."""
         return Offer(self.quote or Quote(), finance or Finance())
 
+    @property
+    def largest_size(self) -> dict[str, float]:
+        """Where the backtest decides its size: the most of each figure, by the name that its summary has for it."""
+        return {}
+
     def at_size(self, size: Mapping[str, float]) -> Self:
-        """With keys that state a size, by the names that its summary has for them."""
+        """With keys that state that size, which `offer` then prices."""
         return self
 
-    def bought(self) -> Self:
-        """As equipment that the site has, at the size that its keys state."""
-        return self.model_copy(update={"quote": None})
+    def quoted(self, finance: Finance | None) -> Self:
+        """With its size no longer open, and its price as a quote."""
+        return self
 
     @property
     def dollars_per_kwh(self) -> float:

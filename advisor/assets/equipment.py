@@ -9,6 +9,7 @@ from advisor.assets.asset import KW_TOLERANCE, Asset, AssetDispatch, AssetModel,
 from advisor.assets.finance import cash_flow, payback_years
 from advisor.assets.kinds.cooling import check_shared_chillers
 from advisor.assets.kinds.movable import MovableAsset
+from advisor.assets.kinds.process import Process
 from advisor.assets.kinds.storage import StorageAsset
 from advisor.assets.plant import Dispatch, Plant
 from advisor.assets.summary import AssetSummary
@@ -127,10 +128,7 @@ class Equipment:
         for asset, summary in summaries:
             if summary.name in bought and summary.name in saving and self.context.years == 1:
                 npv, payback = self._worth(asset, summary, saving[summary.name])
-                repays = "it never repays its price" if payback is None else f"payback {payback:.1f} years"
-                foresight = "" if summary.kvar else ", with perfect foresight"
-                text = f"{summary.text} NPV {'-' if npv <= -0.5 else ''}${abs(npv):,.0f}, {repays}{foresight}."
-                summary = replace(summary, text=text, npv=npv, payback_years=payback)
+                summary = replace(summary, npv=npv, payback_years=payback)
             elif (
                 summary.capital_cost is not None and summary.name not in bought and not summary.kwh and not summary.kvar
             ):
@@ -174,10 +172,11 @@ class Equipment:
 
 
 def _asked_for(part: FittedAsset, run: AssetDispatch, unneeded_kw: UnneededRuns) -> AssetDispatch:
-    """The run without its unneeded early runs, which can only be extra load."""
+    """The run without its unneeded early runs, which are extra load. Only a process may also be held back."""
     if not unneeded_kw or part.place is None or part.place not in unneeded_kw:
         return run
     extra_kw = unneeded_kw[part.place]
     wrong = extra_kw < 0 if isinstance(part.asset, MovableAsset) else extra_kw != 0
-    part.asset.forbid(run, wrong, "sets aside a flow that it must account for")
+    if not isinstance(part.asset, Process):
+        part.asset.forbid(run, wrong, "sets aside a flow that it must account for")
     return replace(run, flow_kw=run.flow_kw - extra_kw)

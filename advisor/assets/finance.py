@@ -92,7 +92,7 @@ class Offer:
     def changed(self, **keys: float) -> "Offer":
         return replace(self, quote=self.quote.model_copy(update=keys))
 
-    def saving(self, dollars: float) -> Floats:
+    def saving(self, dollars: Floats | float) -> Floats:
         """From year 1, a saving of `dollars` a year as prices rise and the equipment fades."""
         rise, fade = self.finance.growth(self.finance.price_rise_percent), self.finance.growth(-self.quote.fade_percent)
         return dollars * rise * fade

@@ -33,6 +33,11 @@ def aligned(asset: Asset, key: str, readings: Load, load: Load) -> tuple[Floats,
     return readings.kw[places], notes
 
 
+def from_other_dates(readings: Load, load: Load) -> bool:
+    """Whether `aligned` has to match some of them by the time of year."""
+    return bool((_latest_match(readings.at_step(load.grid.step_minutes).start_s, load.start_s) < 0).any())
+
+
 def by_time_of_year(readings: Load, grid: TimeGrid) -> Floats:
     """The readings of the same moment in their own or the latest year; zero where they have none."""
     readings = readings.at_step(grid.step_minutes)

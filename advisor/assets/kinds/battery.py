@@ -83,11 +83,15 @@ class Battery(StorageAsset):
         dollars = self.power_kw * self.sizing.dollars_per_kw + self.energy_kwh * self.sizing.dollars_per_kwh
         return self.sizing.offer_at(dollars + self.sizing.fixed_dollars, self.quote, finance)
 
+    @property
+    def largest_size(self) -> dict[str, float]:
+        return {"power_kw": self.power_kw, "energy_kwh": self.energy_kwh}
+
     def at_size(self, size: Mapping[str, float]) -> Self:
         return self.model_copy(update=size)
 
-    def bought(self) -> Self:
-        return self.model_copy(update={"quote": None, "sizing": None})
+    def quoted(self, finance: Finance | None) -> Self:
+        return self.model_copy(update={"quote": self.offer(finance).quote, "sizing": None})
 
     @property
     def dollars_per_kwh(self) -> float:

@@ -42,11 +42,7 @@ class CapacitorBank(Asset, OwnTerms):
         return self.offer_at((self.kvar or 0.0) * self.dollars_per_kvar, self.quote, finance)
 
     def at_size(self, size: Mapping[str, float]) -> Self:
-        return self.model_copy(update={**size, "max_kvar": None})
-
-    def bought(self) -> Self:
-        """Without a quote, its yearly share of the price stays in the operating cost."""
-        return self.model_copy(update={"quote": None, "dollars_per_kvar": 0.0}) if self.quote else self
+        return self.model_copy(update=size)
 
     def fit(self, context: SiteContext) -> AssetModel:
         if context.load.kvar is None:

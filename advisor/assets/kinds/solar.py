@@ -75,12 +75,17 @@ class Solar(MeteredAsset):
         dollars = self.sizing.file_kw * self.multiplier * self.sizing.dollars_per_kw
         return self.sizing.offer_at(dollars + self.sizing.fixed_dollars, self.quote, finance)
 
-    def at_size(self, size: Mapping[str, float]) -> Self:
-        sizing = self.sizing and self.sizing.model_copy(update={"max_kw": size["power_kw"]})
-        return self.model_copy(update={"sizing": sizing})
+    @property
+    def largest_size(self) -> dict[str, float]:
+        return {"power_kw": self.sizing.file_kw * self.multiplier} if self.sizing else {}
 
-    def bought(self) -> Self:
-        return self.model_copy(update={"quote": None, "sizing": None, "scale": self.multiplier})
+    def at_size(self, size: Mapping[str, float]) -> Self:
+        if not self.sizing:
+            return self
+        return self.model_copy(update={"sizing": self.sizing.model_copy(update={"max_kw": size["power_kw"]})})
+
+    def quoted(self, finance: Finance | None) -> Self:
+        return self.model_copy(update={"quote": self.offer(finance).quote, "sizing": None, "scale": self.multiplier})
 
     def past_flow_kw(self, context: SiteContext) -> Floats | None:
         readings_kw = self.submeter_kw(context)
@@ -106,7 +111,7 @@ class Solar(MeteredAsset):
             message = f"Much of the production of {self.title} falls at night. Check its file's timezone and column."
             context.notes.append(Note("solar_at_night", message))
         past_kw = self.past_flow_kw(context)
-        if past_kw is None or production_kw.sum() > -_GROWN * past_kw.sum():
+        if not self.unbought and (past_kw is None or production_kw.sum() > -_GROWN * past_kw.sum()):
             what = f"{self.title}, which is new" if past_kw is None else f"{self.title} beyond what its submeter shows"
             message = f"The saving includes the energy of {what}. Its price is not counted."
             context.notes.append(Note("new_solar", message))

@@ -1,0 +1,123 @@
+"""The linear program proposes sizes with perfect foresight; the controller's own results decide among those nearby."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from math import inf
+
+from advisor.analysis.options import PricedOption
+from advisor.analysis.standing import Standing
+from advisor.assets.asset import Asset
+from advisor.common.errors import InputError
+from advisor.scenario.resolved import Site
+
+Sizes = Mapping[str, Mapping[str, float]]
+"""By an asset's name, its size under the names of its keys."""
+
+_MOST_SCHEDULES = 2
+_SMALLER, _LARGER = (0.75, 0.5, 0.25), (1.25, 1.6, 2.0)
+_TRIAL_SHARE_OF_PEAK = {"power_kw": 0.1, "energy_kwh": 0.2, "kvar": 0.1}
+_LEAST_SIZE = 0.1
+
+
+def best_sizes(standing: Standing) -> Sizes:
+    """For a site whose sizes are still open. Each is above zero: buying none of one is another row."""
+    site = standing.year.site
+    offered = [one for one in standing.priced.values() if one.option.eligible == "yes" and one.optimum]
+    alone = [one for one in offered if not one.option.needs_group] or offered
+    lowest, best = inf, None
+    for priced in sorted(alone, key=_optimum_cost)[:_MOST_SCHEDULES]:
+        # No size can do better in the backtest than the best size does with foresight.
+        if _optimum_cost(priced) >= lowest:
+            break
+        search = _Search(site, priced, _proposal(site, priced))
+        if not standing.settings.replay:
+            return search.best
+        search.run()
+        if best is None or search.lowest < lowest:
+            lowest, best = search.lowest, search.best
+    return best or {}
+
+
+def open_to_search(site: Site) -> list[Asset]:
+    """A capacitor's worth owes nothing to foresight, so the solver's own size stands."""
+    return [asset for asset in site.assets if asset.sized and asset.largest_size]
+
+
+def at_sizes(site: Site, sizes: Sizes) -> Site:
+    """Each sized asset as if it were quoted at that size."""
+    return site.with_assets(
+        a.at_size(sizes[a.name]).quoted(site.finance) if a.name in sizes else a for a in site.assets
+    )
+
+
+def _optimum_cost(priced: PricedOption) -> float:
+    assert priced.optimum
+    return float(priced.optimum.cost)
+
+
+def _proposal(site: Site, priced: PricedOption) -> Sizes:
+    """Where the solver buys none, a small one stands in, so that its row shows by how much it falls short."""
+    assert priced.option.optimized
+    chosen = {summary.name: summary.size for summary in priced.option.optimized.equipment}
+    peak_kw = float(priced.case.load.kw.max())
+    proposal = {}
+    for asset in open_to_search(site):
+        size = chosen[asset.name]
+        if min(size.values()) < _LEAST_SIZE:
+            size = {name: _TRIAL_SHARE_OF_PEAK[name] * peak_kw for name in size}
+        proposal[asset.name] = _allowed(asset, size)
+    return proposal
+
+
+def _allowed(asset: Asset, size: Mapping[str, float]) -> dict[str, float]:
+    return {name: min(max(round(size[name], 1), _LEAST_SIZE), most) for name, most in asset.largest_size.items()}
+
+
+@dataclass(eq=False)
+class _Search:
+    """Along one direction at a time, for as long as a year's cost with the price falls."""
+
+    site: Site
+    priced: PricedOption
+    best: Sizes
+    lowest: float = inf
+    _tried: list[Sizes] = field(default_factory=list)
+
+    def run(self) -> None:
+        self._improves(self.best)
+        for asset, names in self._directions():
+            start = self.best
+            for factors in (_SMALLER, _LARGER):
+                for factor in factors:
+                    size = {name: x * factor if name in names else x for name, x in start[asset.name].items()}
+                    if not self._improves({**start, asset.name: _allowed(asset, size)}):
+                        break
+                if self.best is not start:
+                    break
+
+    def _directions(self) -> Iterator[tuple[Asset, list[str]]]:
+        """The whole size, and then a store's energy alone: without foresight it may need to last longer."""
+        for asset in open_to_search(self.site):
+            yield asset, list(asset.largest_size)
+            if "energy_kwh" in asset.largest_size:
+                yield asset, ["energy_kwh"]
+
+    def _improves(self, sizes: Sizes) -> bool:
+        if sizes in self._tried:
+            return False
+        self._tried.append(sizes)
+        if (cost := self._cost(sizes)) >= self.lowest:
+            return False
+        self.best, self.lowest = sizes, cost
+        return True
+
+    def _cost(self, sizes: Sizes) -> float:
+        assert self.priced.optimum
+        try:
+            case = self.priced.case.with_site(at_sizes(self.site, sizes))
+        except InputError:
+            # This size cannot hold the service limit.
+            return inf
+        run = case.simulate(self.priced.optimum.dispatch).outcome
+        offers = (a.at_size(sizes[a.name]).offer(self.site.finance) for a in open_to_search(self.site))
+        return inf if run is None else float(run.cost) + sum(offer.yearly_cost for offer in offers)
