@@ -19,7 +19,9 @@ from advisor.scenario.schema import SCHEDULE_KEYS, ScenarioKeys, SiteKeys, first
 from advisor.scenario.slips import likely_slips
 from advisor.scenario.sources import Reader, Request, read_request
 from advisor.tariff.books import DEFAULT_BOOK, RateBook, book_names, find_tariff, rate_book
-from advisor.tariff.contract import Account
+from advisor.tariff.catalog import Catalog
+from advisor.tariff.contract import Account, SiteSeries
+from advisor.tariff.history import PeakHistory
 from advisor.tariff.schema import Tariff
 
 
@@ -29,16 +31,12 @@ def resolve(keys: ScenarioKeys, folder: Path, source: str, read: Reader = read_r
     with located(resolver.place("riders")):
         rider_file = resolver.read(sources.riders_request(keys, folder))
     sites = tuple(resolver.site(site, keys.finance) for site in keys.sites)
+    tariffs = resolver.named or [resolver.own.get(t.name.casefold(), t) for t in resolver.book.tariffs.values()]
+    riders_label = PurePath(keys.riders).name if rider_file else keys.riders.lower()
     return Scenario(
         source=source,
-        book=resolver.book,
+        catalog=Catalog(resolver.book, tuple(tariffs), bool(resolver.named), riders_label, rider_file),
         sites=sites,
-        tariffs=tuple(
-            resolver.named or (resolver.own.get(t.name.casefold(), t) for t in resolver.book.tariffs.values())
-        ),
-        named=bool(resolver.named),
-        riders_label=PurePath(keys.riders).name if rider_file else keys.riders.lower(),
-        rider_file=rider_file,
         time_limit_s=keys.time_limit_s,
         inputs=tuple(dict.fromkeys(path for request in resolver.answers for path in request.paths)),
         notes=tuple(dict.fromkeys(resolver.notes)),
@@ -84,7 +82,7 @@ class _Resolver:
         load = _scaled(load, keys.load_scale) if load and keys.load_scale != 1 else load
         bills = at("bills", self.read, sources.bills_request(keys, folder))
         prices, events = (at(kind, self._dated, kind, keys, load) for kind in sources.DATED_KEYS)
-        baseline = at("baseline", self.read, sources.baseline_request(keys, folder))
+        baseline = at("baseline", self._baseline, keys)
         series = {
             (asset.name, name): at(f"{asset.title}, {name}", self._series, keys, file)
             for asset in keys.assets
@@ -100,24 +98,28 @@ class _Resolver:
             bills=bills,
             current=current,
             previous=previous,
-            account=_account(keys),
+            account=_account(keys, load),
             access_charge_per_month=keys.access_charge_per_month,
             three_phase=keys.three_phase,
             facts={**({"off_peak_rider": True} if keys.off_peak_rider else {}), **keys.facts},
             read_dates=tuple(keys.read_dates),
             contract_start=keys.contract_start,
             switch_date=keys.switch_date,
-            buy_back=keys.solar_buy_back,
-            prices=prices,
-            events=events,
-            baseline=keys.baseline and baseline.scaled(abs(series_file(keys.baseline).scale)),
-            standard=standard,
+            pricing=SiteSeries(prices, baseline, events, standard or current),
             assets=keys.assets,
             series=series,
             service_limit_kw=keys.service_limit_kw,
             control=keys.control,
             finance=finance,
         )
+
+    def _baseline(self, keys: SiteKeys) -> Load | None:
+        if keys.baseline is None:
+            return None
+        if (scale := series_file(keys.baseline).scale) < 0:
+            raise InputError(f"scale is {scale:g}, but a baseline is a load. Give a scale of zero or more.")
+        readings: Load = self.read(sources.baseline_request(keys, self.folder))
+        return readings.scaled(scale)
 
     def _series(self, keys: SiteKeys, file: SeriesFile) -> Load:
         readings: Load = self.read(sources.series_request(keys, file, self.folder))
@@ -172,7 +174,7 @@ def _scaled(load: Load, scale: float) -> Load:
     return replace(load.scaled(scale), notes=(*load.notes, note))
 
 
-def _account(keys: SiteKeys) -> Account:
+def _account(keys: SiteKeys, load: Load | None) -> Account:
     stated = keys.peak_history if isinstance(keys.peak_history, dict) else {}
     return Account(
         customer_class=keys.customer_class,
@@ -183,5 +185,7 @@ def _account(keys: SiteKeys) -> Account:
         contract_capacity_kw=keys.contract_capacity_kw,
         outdoor_lighting=keys.outdoor_lighting,
         repeat_history=keys.peak_history == "repeat",
-        earlier_peaks_kw={month_number(date.fromisoformat(f"{month}-01")): kw for month, kw in stated.items()},
+        history=PeakHistory({month_number(date.fromisoformat(f"{month}-01")): kw for month, kw in stated.items()}),
+        buy_back=keys.solar_buy_back,
+        peak_kw=float(load.kw.max()) if load else 0.0,
     )

@@ -17,16 +17,12 @@ from advisor.common.arguments import argument
 from advisor.common.clock import EASTERN
 from advisor.common.errors import InputError, Note
 from advisor.common.grid import TimeGrid
-from advisor.meter.events import Events
 from advisor.meter.hints import Hints
 from advisor.meter.load import Load
-from advisor.meter.prices import Prices
 from advisor.meter.tables.table import UserTable
 from advisor.scenario.schema import SiteKeys
-from advisor.tariff import checks
-from advisor.tariff.books import RateBook, rate_book
-from advisor.tariff.contract import Account, Contract
-from advisor.tariff.riders import Riders
+from advisor.tariff.catalog import Catalog
+from advisor.tariff.contract import NO_SERIES, Account, Contract, SiteSeries
 from advisor.tariff.schema import Tariff
 
 
@@ -63,11 +59,8 @@ class Site:
     read_dates: Sequence[date] = ()
     contract_start: date | None = None
     switch_date: date | None = None
-    buy_back: bool = False
-    prices: Prices | None = None
-    events: Events | None = None
-    baseline: Load | None = None
-    standard: Tariff | None = None
+    pricing: SiteSeries = NO_SERIES
+    """Its hourly prices, baseline, standard schedule and events."""
     assets: tuple[Asset, ...] = ()
     series: Mapping[tuple[str, str], Load] = field(default_factory=dict)
     """The equipment's own files, by the asset's name and the key."""
@@ -107,14 +100,8 @@ class Site:
 @dataclass(frozen=True, eq=False)
 class Scenario:
     source: str
-    book: RateBook
+    catalog: Catalog
     sites: tuple[Site, ...]
-    tariffs: tuple[Tariff, ...]
-    """Those that `schedules` names, or else the rate book's."""
-    named: bool = False
-    riders_label: str = "default"
-    """ "default", "named", "none", or the rider file's name."""
-    rider_file: Riders | None = None
     time_limit_s: float | None = None
     inputs: tuple[Path, ...] = ()
     """Every file that was read: no output may take the place of one."""
@@ -130,24 +117,20 @@ class Scenario:
             raise InputError(message, choices={"site": names})
         return found[0]
 
-    def riders_of(self, tariff: Tariff) -> Riders | None:
-        """The rider file's if there is one, else those of the tariff's own rate book."""
-        if self.rider_file or self.riders_label == "none" or tariff.rate_book is None:
-            return self.rider_file
-        return (self.book if tariff.rate_book == self.book.name else rate_book(tariff.rate_book)).riders
+    def offered(self, site: Site) -> list[Tariff]:
+        """The schedules that are priced for a site."""
+        return self.catalog.offered(site.pricing, site.current)
 
     def contract(
         self, site: Site, tariff: Tariff, account: Account | None = None, *, latest_prices: bool = False
     ) -> Contract:
-        named_only = self.riders_label == "named"
-        return Contract(tariff, self.riders_of(tariff), account or site.account, named_only, latest_prices)
+        with located(site.where):
+            return self.catalog.contract(tariff, account or site.account, site.pricing, latest_prices=latest_prices)
 
-    def rider_notes(self, tariff: Tariff) -> tuple[Note, ...]:
-        """What a result that prices this tariff must say of its riders."""
-        riders = self.riders_of(tariff)
-        if riders is None:
-            return ()
-        books = {self.book.name, tariff.rate_book or self.book.name}
-        known = (*self.tariffs, *(other for name in sorted(books) for other in rate_book(name).tariffs.values()))
-        caveats = (Note(caveat.code, caveat.message) for caveat in riders.caveats)
-        return (*caveats, *checks.rider_notes(tariff, riders, known))
+    book = property(lambda self: self.catalog.book)
+    tariffs = property(lambda self: self.catalog.tariffs)
+    named = property(lambda self: self.catalog.named)
+    riders_label = property(lambda self: self.catalog.riders_label)
+    rider_file = property(lambda self: self.catalog.rider_file)
+    riders_of = property(lambda self: self.catalog.riders_of)
+    rider_notes = property(lambda self: self.catalog.rider_notes)
