@@ -7,13 +7,14 @@ from datetime import date
 import numpy as np
 
 from advisor.analysis.paper_bills.past import LONGEST_DAYS, SHORTEST_DAYS, PastBill, past_bills
-from advisor.common.clock import HALF_HOUR_S, midnight_s, month_name
+from advisor.common.clock import midnight_s, month_name
 from advisor.common.errors import InputError, Note
 from advisor.common.text import listed
 from advisor.meter.load import KW_DECIMALS, Load
 from advisor.scenario.resolved import Site
 from advisor.tariff.contract import Account
 from advisor.tariff.cycles import Cycle, Cycles, billing_cycles, billing_months
+from advisor.tariff.history import PeakHistory
 from advisor.tariff.schema import Tariff
 
 
@@ -38,7 +39,7 @@ class History:
 def site_records(site: Site) -> Records:
     """The checked bills, and the read dates that they and the scenario give between them."""
     bills, notes = past_bills(site.bills) if site.bills is not None else ([], [])
-    stated = site.keys.read_dates
+    stated = site.read_dates
     if not bills:
         return Records(bills, stated, notes)
     printed = [bills[0].start, *(bill.end for bill in bills)]
@@ -55,9 +56,10 @@ def site_history(site: Site, tariff: Tariff, *, calendar_months: bool = False) -
     by_calendar = calendar_months or tariff.calendar_months
     cycles = billing_cycles(load, tariff.timezone, () if by_calendar else records.read_dates)
     notes = [*records.notes, *_assumed_reads(cycles.cycles)]
-    if load.source_step_minutes > 30 and records.bills:
+    # The bills' peaks were read over the window of the schedule that the site is on.
+    if load.source_step_minutes > (site.current or tariff).window_minutes and records.bills:
         cycles = _with_billed_peaks(load, cycles, records.bills, tariff.timezone or load.timezone)
-        notes += _understated(cycles.cycles)
+        notes += _understated(cycles.cycles, load.source_step_minutes)
     account, ignored = with_earlier_peaks(site, cycles.cycles, records.bills)
     return History(cycles, account, [*notes, *ignored])
 
@@ -66,13 +68,13 @@ def with_earlier_peaks(site: Site, cycles: Sequence[Cycle], bills: Sequence[Past
     """The account with a peak for each month that `cycles` do not wholly cover: the scenario's, or else a bill's."""
     account = site.account
     covered = {cycle.month for cycle in cycles if not cycle.partial}
-    peaks_kw = {bill.month: bill.peak_kw for bill in bills} | dict(account.earlier_peaks_kw)
+    peaks_kw = {bill.month: bill.peak_kw for bill in bills} | dict(account.history.stated_kw)
     notes = []
-    if ignored := sorted(covered & account.earlier_peaks_kw.keys()):
+    if ignored := sorted(covered & account.history.stated_kw.keys()):
         message = f"peak_history is not used for {listed(map(month_name, ignored))}, because the data covers that time."
         notes.append(Note("peak_history_unused", message))
     earlier = {month: kw for month, kw in peaks_kw.items() if month not in covered}
-    return replace(account, earlier_peaks_kw=earlier), notes
+    return replace(account, history=PeakHistory(earlier)), notes
 
 
 def _merged(where: str, stated: Sequence[date], printed: Sequence[date]) -> list[date]:
@@ -106,7 +108,7 @@ def _with_billed_peaks(load: Load, cycles: Cycles, bills: Sequence[PastBill], ti
     for bill in bills:
         start_s, end_s = midnight_s(bill.start, timezone), midnight_s(bill.end, timezone)
         first, end = np.searchsorted(load.start_s, [start_s, end_s])
-        if (end - first) * HALF_HOUR_S == end_s - start_s:
+        if (end - first) * load.grid.step_s == end_s - start_s:
             shortfall_kw[first:end] = max(bill.peak_kw - load.kw[first:end].max(), 0.0)
     raised = []
     for index, cycle in enumerate(cycles.cycles):
@@ -115,12 +117,13 @@ def _with_billed_peaks(load: Load, cycles: Cycles, bills: Sequence[PastBill], ti
     return replace(cycles, cycles=tuple(raised))
 
 
-def _understated(cycles: Sequence[Cycle]) -> Iterator[Note]:
+def _understated(cycles: Sequence[Cycle], step_minutes: int) -> Iterator[Note]:
     if raised := [cycle for cycle in cycles if cycle.extra_kw]:
         most = max(raised, key=lambda cycle: cycle.extra_kw)
+        data = "hourly" if step_minutes == 60 else f"{step_minutes}-minute"
         yield Note(
             "billed_peak_added",
-            f"The hourly data understates the billed peak in {len(raised)} of {len(cycles)} months, by up to "
+            f"The {data} data understates the billed peak in {len(raised)} of {len(cycles)} months, by up to "
             f"{most.extra_kw:,.1f} kW ({most.name}). That difference stays on top of each of the month's demands, "
             "before and after any dispatch.",
         )

@@ -28,6 +28,8 @@ class CycleBill:
     total: Decimal
     unrounded_base: Decimal
     unrounded_total: Decimal
+    export_kwh: Decimal = ZERO
+    """What was sent out, where the contract pays for it."""
     carried_kwh: Decimal = ZERO
     """Under netting by the cycle: the surplus that goes on to the next bill."""
 
@@ -140,4 +142,5 @@ def _cycle_bill(usage: Determinants, pricer: CyclePricer) -> CycleBill:
             place = totals.index(least)
             name, (lines, base, total) = minimums[place].minimum, priced[place]
     billing_kw = demands[rate.billing_demand].kw if rate.billing_demand else usage.peak_in().value
-    return CycleBill(usage, demands, billing_kw, name, lines, base[0], total[0], base[1], total[1])
+    export_kwh = usage.export_kwh_in() if usage.export_kwh and pricer.contract.pays_for_export else ZERO
+    return CycleBill(usage, demands, billing_kw, name, lines, base[0], total[0], base[1], total[1], export_kwh)

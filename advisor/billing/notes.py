@@ -1,13 +1,28 @@
 """What a bill must say where the data falls short of what the tariff meters."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from advisor.common.errors import Note
+from advisor.common.grid import DEFAULT_STEP_MINUTES
+from advisor.common.text import listed
 from advisor.meter.load import Load
 from advisor.tariff.contract import Contract
 
+_UNPAID_EXPORT = ("negative_readings", "export_ignored")
 _FAR_APART = 2.0
 """A baseline this many times the load, or the load this many times it, is more likely a slip than an agreement."""
+
+
+def load_notes(load: Load, contracts: Sequence[Contract]) -> list[Note]:
+    """The load's own notes, which take its export to earn nothing, put right for the contracts that pay for it."""
+    paying = dict.fromkeys(contract.tariff.name for contract in contracts if contract.pays_for_export)
+    if load.export_kw is None or not paying:
+        return list(load.notes)
+    kwh, notes = load.grid.kwh(load.export_kw), [note for note in load.notes if note.code not in _UNPAID_EXPORT]
+    if unpaid := [contract.tariff.name for contract in contracts if contract.tariff.name not in paying]:
+        message = f"The {kwh:,.0f} kWh that the site exported earn nothing on {listed(dict.fromkeys(unpaid))}."
+        notes += [Note(note.code, message) for note in load.notes if note.code in _UNPAID_EXPORT][:1]
+    return notes
 
 
 def metering_notes(load: Load, contract: Contract) -> list[Note]:
@@ -18,7 +33,7 @@ def metering_notes(load: Load, contract: Contract) -> list[Note]:
 def _demand_notes(load: Load, contract: Contract) -> Iterator[Note]:
     tariff, step = contract.tariff, load.source_step_minutes
     # The meter's reader says this itself of the usual 30-minute window.
-    if tariff.step_minutes < min(step, 30):
+    if tariff.step_minutes < min(step, DEFAULT_STEP_MINUTES):
         yield Note(
             "coarser_than_window",
             f"{tariff.name} bills demand over {tariff.step_minutes} minutes, but the readings are {step} minutes long. "

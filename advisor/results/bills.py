@@ -165,6 +165,18 @@ class Reconciliation:
 
 
 @dataclass(frozen=True)
+class Paid:
+    """What the bills of the ranked year add up to, beside our figure for that year on the present schedule."""
+
+    amount: Decimal
+    bills: int
+    ours_low: Decimal
+    ours_high: Decimal
+    why: str
+    """A sentence or two that give ours, and why it differs or that it agrees."""
+
+
+@dataclass(frozen=True)
 class SiteBill:
     """All the data of one site, billed on one schedule."""
 
@@ -261,11 +273,13 @@ def month_dict(month: CycleBill) -> dict[str, Any]:
         "low": month.total,
         "high": month.total,
     }
+    flows = {"export_kwh": month.export_kwh, "carried_kwh": month.carried_kwh}
     return {
         **_cycle_dict(usage.cycle),
         **{name: float(value) for name, value in figures.items()},
         "minimum": month.minimum,
         "lines": [_line_dict(line) for line in month.lines],
+        **{name: float(kwh) for name, kwh in flows.items() if kwh},
     }
 
 

@@ -12,12 +12,14 @@ from advisor.analysis.paper_bills.contracts import (
     paper_year,
     site_contract,
 )
-from advisor.analysis.paper_bills.paper import price_paper
+from advisor.analysis.paper_bills.paper import bills_only_notes, price_paper
 from advisor.analysis.paper_bills.reconcile import reconcile_site, reconciliation_notes
 from advisor.billing.bill import bill_load
+from advisor.billing.notes import load_notes, metering_notes
 from advisor.common.clock import month_name
 from advisor.common.errors import InputError, Note
 from advisor.common.text import listed
+from advisor.optimize.bill_bounds.totals import require_bounded
 from advisor.results.bills import BillResult, SiteBill
 from advisor.scenario.resolved import Scenario, Site, located
 from advisor.tariff.books import find_tariff, rate_book
@@ -72,19 +74,26 @@ def _site_bill(scenario: Scenario, site: Site, tariff: Tariff) -> tuple[SiteBill
                 f"{site.where}: {tariff.name} is billed by calendar month, but the bills run between other read "
                 "dates. Give interval data as the site's load, or bill another schedule."
             )
+        with located(site.where):
+            require_bounded(tariff)
         contract, unused = paper_contract(scenario, site, tariff, bills)
         year, unclear = paper_year(scenario, site, bills, [tariff])
         priced = price_paper(year, contract)
-        bill, ranges, notes = priced.bill, priced.ranges, [*notes, *unused, *unclear]
+        bill, ranges, notes = (
+            priced.bill,
+            priced.ranges,
+            [*notes, *unused, *unclear, *bills_only_notes(tariff, site.current)],
+        )
     else:
         history = site_history(site, tariff)
-        contract = site_contract(scenario, site, tariff, history.account)
         with located(site.where):
+            contract = site_contract(scenario, site, tariff, history.account)
+            contract.check(site.load)
             bill, ranges = bill_load(site.load, contract, history.cycles), ()
-        notes = [*site.load.notes, *history.notes]
+        notes = [*load_notes(site.load, [contract]), *metering_notes(site.load, contract), *history.notes]
     reconciliation = reconcile_site(scenario, site, tariff) if billed_on_it else None
     result = SiteBill(site.name, tariff, bill, ranges, reconciliation, from_bills=site.load is None)
-    notes += [*_cautions(site, result, contract), *_history_notes(contract, result.cycles)]
+    notes += [*_cautions(site, result, contract), *_history_notes(contract, result.cycles), *_carried_notes(result)]
     return result, [*notes, *reconciliation_notes(reconciliation)]
 
 
@@ -112,15 +121,26 @@ def _cautions(site: Site, result: SiteBill, contract: Contract) -> Iterator[Note
         yield Note("equipment_not_run", "These bills are of the meter as it stands; `advise` prices the equipment.")
 
 
+def _carried_notes(result: SiteBill) -> Iterator[Note]:
+    """What one bill passes on to another, at the two ends of the data."""
+    months, name = result.bill.months, result.schedule
+    if months and (kwh := months[-1].carried_kwh):
+        message = f"A surplus of {kwh:,.0f} kWh is left after the last bill. No total here counts what it will earn."
+        yield Note("surplus_carried", message)
+    if any(demand.year_starts for demand in result.tariff.demands):
+        message = f"{name} bills on a mean of the year before. Where the data lacks that year, its own stands in."
+        yield Note("mean_repeated", message)
+
+
 def _history_notes(contract: Contract, cycles: Sequence[Cycle]) -> Iterator[Note]:
     """What a ratchet was given for the months before the data."""
     reach = max((demand.ratchet.months_back for demand in contract.tariff.demands if demand.ratchet), default=0)
     account, name, first = contract.account, contract.tariff.name, cycles[0].month
-    unknown = [month for month in range(first - reach, first) if month not in account.earlier_peaks_kw]
+    unknown = [month for month in range(first - reach, first) if month not in account.history.months]
     if not unknown:
         return
     if not account.repeat_history:
-        if not account.earlier_peaks_kw:
+        if not account.history:
             message = f"The ratchet of {name} starts with no earlier peaks, which understates an existing site's bills."
             yield Note("no_history", message)
         return

@@ -8,7 +8,6 @@ from advisor.analysis.paper_bills.paper import PricedBills, split_usage
 from advisor.billing.bill import bill_usage
 from advisor.optimize.bill_bounds.totals import ON_PEAK, Cell, CycleTotals, Split
 from advisor.results.bills import CycleRange, Tie
-from advisor.tariff.charges import EnergyCharge
 from advisor.tariff.prices import values_of
 from advisor.tariff.schema import Tariff
 
@@ -60,10 +59,10 @@ def find_tie(year: Sequence[CycleTotals], first: PricedBills, second: PricedBill
 def _dearest_period(year: Sequence[CycleTotals], tariffs: Sequence[Tariff]) -> tuple[Tariff, str] | None:
     """On-peak, or else the period with the highest price; only one whose kWh some bill leaves open."""
     prices = [
-        (charge.period == ON_PEAK, values_of(charge.tiers[0][1])[-1], tariff, charge.period)
+        (charge.period == ON_PEAK, values_of(charge.prices()[0])[-1], tariff, charge.period)
         for tariff in tariffs
         for charge in tariff.charges
-        if isinstance(charge, EnergyCharge) and charge.period
+        if charge.line_kind == "energy" and charge.period and not charge.demand
     ]
     for named_on_peak, _, tariff, period in sorted(prices, key=lambda price: price[:2], reverse=True):
         cells = [totals.cells([tariff]) for totals in year]

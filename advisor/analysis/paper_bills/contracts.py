@@ -19,8 +19,10 @@ def site_contract(
 ) -> Contract:
     """A group schedule pays the access charge that the site's contract states; no other schedule does."""
     if tariff.eligibility.group:
-        account = replace(account, access_charge_per_month=site.keys.access_charge_per_month)
-    return scenario.contract(site, tariff, account, latest_prices=latest_prices)
+        account = replace(account, access_charge_per_month=site.access_charge_per_month)
+    export_kw = None if site.load is None else site.load.export_kw
+    generation_kw = max(site.solar_ac_kw, 0.0 if export_kw is None else float(export_kw.max()))
+    return scenario.contract(site, tariff, account, latest_prices=latest_prices).with_generation(generation_kw)
 
 
 def lacks_access_charge(contract: Contract) -> bool:
@@ -39,7 +41,7 @@ def paper_year(
     scenario: Scenario, site: Site, bills: Sequence[PastBill], tariffs: Sequence[Tariff]
 ) -> tuple[list[CycleTotals], list[Note]]:
     """The bills as `tariffs` see them, cut at midnight on the first clock that a schedule or the site names."""
-    zones = [*(tariff.timezone for tariff in tariffs), site.load.timezone if site.load else site.keys.hints().timezone]
+    zones = [*(tariff.timezone for tariff in tariffs), site.load.timezone if site.load else site.hints.timezone]
     return paper_totals(bills, next(filter(None, zones), EASTERN), site.current, tariffs)
 
 

@@ -1,7 +1,8 @@
 """What would explain a gap between our bill and the utility's. Each cause is tried on the evaluator."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 from decimal import Decimal
 from functools import cached_property
 from statistics import median
@@ -12,14 +13,17 @@ from advisor.billing.usage import Determinants, Peak
 from advisor.common.clock import month_name
 from advisor.common.errors import Note
 from advisor.results.bills import Comparison, CycleRange, ReconciledMonth
-from advisor.tariff.charges import DemandCharge, HoursUseCharge, ReactiveCharge
 from advisor.tariff.contract import Contract
-from advisor.tariff.prices import exact
+from advisor.tariff.history import PeakHistory
+from advisor.tariff.periods import Slot
+from advisor.tariff.prices import change_days, exact
 from advisor.tariff.schema import Demand
 
 _NO_RIDERS = Note("no_riders", "Ours is a base amount, without the riders and fuel that a real bill adds.")
 _SAME_RATIO = 0.002
 _MOST_TAX_PERCENT = 15
+_STALE_DAYS = 3 * 365
+"""Prices this much older than a bill have most likely been revised since."""
 _MOST_OLDER_PEAK = 4
 """An older peak of more than this many times the billing demand is no likely explanation."""
 
@@ -41,9 +45,7 @@ class BillPair:
         """The one that the bill calls its billing demand."""
         contract, usage = self.contract, self.usage
         for charge in contract.tariff.charges:
-            if isinstance(charge, DemandCharge | HoursUseCharge) and contract.applies(
-                charge, usage.cycle, usage.periods
-            ):
+            if charge.demand and contract.applies(charge, usage.cycle, usage.periods):
                 return contract.tariff.demand_named[charge.demand]
         return None
 
@@ -55,15 +57,20 @@ class BillPair:
     def at_billing_kw(self, kw: float) -> CycleBill:
         usage, paper, account = self.usage, self.paper, self.contract.account
         kwh, peak_kw = usage.kwh_in(), usage.peak_in().value
-        usage = Determinants(
-            usage.cycle,
-            {slot: part * exact(paper.kwh) / (kwh or 1) for slot, part in usage.kwh.items()},
-            {slot: Peak(peak.value * exact(paper.peak_kw) / (peak_kw or 1)) for slot, peak in usage.peaks.items()},
-            usage.kvar if paper.kvar is None else Peak(exact(paper.kvar)),
+
+        def rescaled(peaks: Mapping[Slot, Peak]) -> dict[Slot, Peak]:
+            return {slot: Peak(peak.value * exact(paper.peak_kw) / (peak_kw or 1)) for slot, peak in peaks.items()}
+
+        usage = replace(
+            usage,
+            kwh={slot: part * exact(paper.kwh) / (kwh or 1) for slot, part in usage.kwh.items()},
+            peaks=rescaled(usage.peaks),
+            other_peaks={gauge: rescaled(peaks) for gauge, peaks in usage.other_peaks.items()},
+            kvar=usage.kvar if paper.kvar is None else Peak(exact(paper.kvar)),
         )
         if not (self.demand and self.demand.ratchet):
             kw = 0.0
-        alone = replace(account, repeat_history=False, earlier_peaks_kw={}, ratchet_floors_kw={usage.cycle.month: kw})
+        alone = replace(account, repeat_history=False, history=PeakHistory(), ratchet_floors_kw={usage.cycle.month: kw})
         return bill_usage([usage], replace(self.contract, account=alone)).months[0]
 
     def gap(self, bill: CycleBill) -> Comparison | None:
@@ -74,7 +81,9 @@ class BillPair:
 
     @property
     def ratio(self) -> float | None:
-        """The utility's amount over our mended one."""
+        """The utility's amount over our mended one, if the two were at the same prices."""
+        if before_prices(self.contract, self.paper.end):
+            return None
         return self.paper.amount / float(self.mended.total) if self.paper.amount and self.mended.total else None
 
 
@@ -89,8 +98,22 @@ def explain(case: BillPair, cases: Sequence[BillPair]) -> list[Note]:
         message = f"With the figures that the bills print, ours comes to ${after.ours:,.2f}, which {verdict}."
         notes.append(Note("bills_own_figures", message))
     if after.flagged:
-        notes += list(_remainder(case, cases, after)) or [_unexplained(case.contract)]
+        notes += list(_remainder(case, cases, after)) or _unexplained(case.contract, case.paper.end)
     return notes
+
+
+def before_prices(contract: Contract, end: date) -> Note | None:
+    """If a bill that ends then was rendered before the tariff's prices came into force."""
+    tariff, effective = contract.tariff, contract.tariff.effective
+    # A tariff whose prices change by that day holds the earlier ones too.
+    if effective is None or end > effective or any(day <= effective for day in change_days(tariff.every_charge())):
+        return None
+    return Note(
+        "before_prices",
+        f"This bill is from before our prices for {tariff.name}, which start in {effective:%B %Y} ({effective}), so "
+        "its dollars cannot be compared. To check it, add the earlier prices as dated values in your own tariff and "
+        "rider files.",
+    )
 
 
 def explain_range(amount: float, ours: CycleRange, contract: Contract, cases: Sequence[BillPair]) -> list[Note]:
@@ -98,22 +121,28 @@ def explain_range(amount: float, ours: CycleRange, contract: Contract, cases: Se
     ratios = [ratio for case in cases if (ratio := case.ratio)]
     if contract.riders is None and contract.tariff.riders and amount > ours.high:
         return [_NO_RIDERS]
+    if older := before_prices(contract, ours.cycle.end):
+        return [older]
     usual = median(ratios or [1.0])
     fits = 2 * _alike(usual, ratios) > len(ratios) and ours.low <= amount / usual <= ours.high
-    return list(_tax(contract, usual, _alike(usual, ratios)) if fits else ()) or [_unexplained(contract)]
+    return list(_tax(contract, usual, _alike(usual, ratios)) if fits else ()) or _unexplained(contract, ours.cycle.end)
 
 
 def _alike(ratio: float, ratios: Sequence[float]) -> int:
     return sum(abs(ratio - other) < _SAME_RATIO for other in ratios)
 
 
-def _unexplained(contract: Contract) -> Note:
+def _unexplained(contract: Contract, end: date) -> list[Note]:
     message = (
         "No printed figure explains it. Look on the bill for other prices or riders (dated values in your own tariff "
         "or rider file cover a change), for tax, fees or a balance brought forward, and check that it was billed on "
         f"{contract.tariff.name}."
     )
-    return Note("unexplained", message)
+    notes, latest = [Note("unexplained", message)], max([contract.tariff.effective or end, *contract.price_changes()])
+    if (end - latest).days > _STALE_DAYS:
+        stale = f"Our prices for {contract.tariff.name} date from {latest:%B %Y}, and have most likely changed since."
+        notes.append(Note("after_prices", stale))
+    return notes
 
 
 def _metering(case: BillPair) -> Iterator[Note]:
@@ -185,6 +214,10 @@ def _remainder(case: BillPair, cases: Sequence[BillPair], gap: Comparison) -> It
     if not base_is_off and contract.riders is None and contract.tariff.riders and gap.gap < 0:
         yield _NO_RIDERS
         return
+    # Other prices would pass for a tax or an older peak.
+    if older := before_prices(contract, paper.end):
+        yield older
+        return
     ratios = [ratio for other in cases if (ratio := other.ratio)]
     alike = _alike(case.ratio or 0, ratios)
     if not base_is_off and (paper.base is not None or 2 * alike > len(ratios)):
@@ -229,4 +262,4 @@ def _hidden_peak(case: BillPair) -> Iterator[Note]:
 
 
 def _has_reactive(contract: Contract) -> bool:
-    return any(isinstance(charge, ReactiveCharge) for charge in contract.tariff.charges)
+    return any(charge.line_kind == "reactive" for charge in contract.tariff.charges)

@@ -1,7 +1,7 @@
 """Paper bills priced on any schedule: exactly where their figures settle every charge, otherwise as a range."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 
@@ -11,12 +11,21 @@ from advisor.analysis.paper_bills.past import ROUNDING, PastBill
 from advisor.billing.bill import Bill, CycleBill, bill_usage
 from advisor.billing.usage import Determinants, Peak
 from advisor.common.arrays import Flags
-from advisor.common.clock import HALF_HOUR_S, Clock, midnight_s
+from advisor.common.clock import Clock, midnight_s
 from advisor.common.errors import CheckError, InputError, Note
-from advisor.optimize.bill_bounds.totals import ON_PEAK, SHOULDER, CycleTotals, Split
+from advisor.common.grid import TimeGrid
+from advisor.optimize.bill_bounds.totals import (
+    ON_PEAK,
+    SHOULDER,
+    STEP_HOURS,
+    CycleTotals,
+    Split,
+    beyond_bills,
+    require_bounded,
+)
 from advisor.results.bills import CycleRange
-from advisor.tariff.charges import DemandCharge, EnergyCharge, HoursUseCharge
 from advisor.tariff.contract import Contract, RateOrMinimum
+from advisor.tariff.demand_terms import demand_terms
 from advisor.tariff.periods import Slot, period_map
 from advisor.tariff.prices import exact
 from advisor.tariff.riders import FuelRider
@@ -67,9 +76,8 @@ def paper_totals(
     definers = {part: _definers(part, current, others) for part in (ON_PEAK, SHOULDER)}
     year, undefined = [], set()
     for bill in bills:
-        clock = Clock(
-            np.arange(midnight_s(bill.start, timezone), midnight_s(bill.end, timezone), HALF_HOUR_S), timezone
-        )
+        edges_s = midnight_s(bill.start, timezone), midnight_s(bill.end, timezone)
+        clock = TimeGrid.between(*edges_s, timezone, round(STEP_HOURS * 60)).clock
         figures = {ON_PEAK: (bill.on_peak_kwh, bill.on_peak_kw), SHOULDER: (bill.shoulder_kwh,)}
         wanted = {part: _hours_of(part, clock, definers[part]) for part in figures if set(figures[part]) != {None}}
         undefined |= {part for part, hours in wanted.items() if hours is None and any(figures[part])}
@@ -89,15 +97,28 @@ def paper_totals(
     return year, [Note("bill_split_unused", message)] if undefined and matters else []
 
 
+def bills_only_notes(tariff: Tariff, current: Tariff | None) -> Iterator[Note]:
+    """Where the figures that the bills print are not quite those that a tariff meters."""
+    gauges = {demand.gauge for demand in tariff.demands}
+    if current and gauges and (printed := {demand.gauge for demand in current.demands}) and not gauges <= printed:
+        yield Note(
+            "peak_read_otherwise",
+            f"{tariff.name} reads demand over another window or in another unit than {current.name}, but the bills' "
+            "peaks stand in for its own. Its real bills may lie outside these figures: get interval data.",
+        )
+    if tariff.pays_for_export:
+        yield Note("export_not_in_bills", f"A table of bills gives no export, so none is credited on {tariff.name}.")
+
+
 def _has(tariff: Tariff, period: str) -> bool:
     return any(named.name == period for named in tariff.periods)
 
 
 def _definers(period: str, current: Tariff | None, others: Sequence[Tariff]) -> list[Tariff]:
-    if current and _has(current, period):
+    if current and _has(current, period) and not current.events:
         return [current]
     names_hours_otherwise = current and current.periods and not _has(current, ON_PEAK)
-    return [] if names_hours_otherwise else [tariff for tariff in others if _has(tariff, period)]
+    return [] if names_hours_otherwise else [tariff for tariff in others if _has(tariff, period) and not tariff.events]
 
 
 def _hours_of(period: str, clock: Clock, tariffs: Iterable[Tariff]) -> Flags | None:
@@ -109,7 +130,7 @@ def _hours_of(period: str, clock: Clock, tariffs: Iterable[Tariff]) -> Flags | N
 
 def _check_split(bill: PastBill, hours_of: Mapping[str, Flags]) -> None:
     """Each printed part, and the rest, must fit into its own hours."""
-    hours = {part: np.count_nonzero(flags) / 2 for part, flags in hours_of.items()}
+    hours = {part: np.count_nonzero(flags) * STEP_HOURS for part, flags in hours_of.items()}
     if bill.on_peak_kw and hours.get(ON_PEAK) == 0:
         raise InputError(
             f"{bill.where}: has an on_peak_kw, but there are no on-peak hours from {bill.start} to {bill.end}. "
@@ -137,6 +158,7 @@ def _check_split(bill: PastBill, hours_of: Mapping[str, Flags]) -> None:
 
 def nominal_usage(totals: CycleTotals, tariff: Tariff) -> Determinants:
     """A usage that has every figure the bill settles. Its other kWh by period mean nothing; its peaks are the most."""
+    require_bounded(tariff)
     cells = totals.cells([tariff])
     kwh = [0.0] * len(cells)
     for inside, sum_kwh in totals.sums(cells):
@@ -165,7 +187,8 @@ def price_paper(year: Sequence[CycleTotals], contract: Contract) -> PricedBills:
 
 def settles(year: Sequence[CycleTotals], contract: Contract) -> bool:
     """Whether the bills print every quantity that a contract prices."""
-    return all(_is_settled(branch, year, contract, place) for branch in contract.branches for place in range(len(year)))
+    pairs = ((branch, place) for branch in contract.branches for place in range(len(year)))
+    return not beyond_bills(contract.tariff) and all(_is_settled(b, year, contract, place) for b, place in pairs)
 
 
 def _priced(
@@ -204,15 +227,13 @@ def _is_settled(branch: RateOrMinimum, year: Sequence[CycleTotals], contract: Co
     slots = [cell.slots[tariff.name] for cell in cells]
     charges = [charge for charge in branch.charges if contract.applies(charge, totals.cycle, frozenset().union(*slots))]
     priced_together = [
-        [cell.is_in(tariff, charge.period) for cell in cells]
-        for charge in charges
-        if isinstance(charge, EnergyCharge | HoursUseCharge)
+        [cell.is_in(tariff, charge.period) for cell in cells] for charge in charges if charge.line_kind == "energy"
     ]
     for rider in branch.riders:
         if isinstance(rider, FuelRider):
             paid = [rider.price_for(totals.cycle.month, slot) for slot in slots]
             priced_together += [[price is entry for price in paid] for entry in rider.prices]
-    demands = {charge.demand for charge in charges if isinstance(charge, DemandCharge | HoursUseCharge)}
+    demands = {charge.demand for charge in charges if charge.demand}
     return all(totals.known_kwh(cells, chosen) is not None for chosen in priced_together) and all(
         _demand_is_settled(name, year, contract, place) for name in demands
     )
@@ -220,19 +241,14 @@ def _is_settled(branch: RateOrMinimum, year: Sequence[CycleTotals], contract: Co
 
 def _demand_is_settled(name: str, year: Sequence[CycleTotals], contract: Contract, place: int) -> bool:
     tariff = contract.tariff
-    demand, places = tariff.demand_named[name], {place}
+    demand, months = tariff.demand_named[name], [totals.cycle.month for totals in year]
     if demand.minus and not _demand_is_settled(demand.minus, year, contract, place):
         return False
-    if demand.period is None:
-        return True
-    if ratchet := demand.ratchet:
-        months = [totals.cycle.month for totals in year]
-        seen = contract.look_back(ratchet, months, months[place])
-        places |= {at for month, at in seen if at is not None and ratchet.percent.get(tariff.season_of(month))}
-    cells = {at: year[at].cells([tariff]) for at in places}
+    terms = demand_terms(contract, demand, months[place], months)
+    timed = [(period, year[at], year[at].cells([tariff])) for period, at in terms.shares if period is not None]
     return all(
-        year[at].known_peak_kw(cells[at], [cell.is_in(tariff, demand.period) for cell in cells[at]]) is not None
-        for at in places
+        totals.known_peak_kw(cells, [cell.is_in(tariff, period) for cell in cells]) is not None
+        for period, totals, cells in timed
     )
 
 

@@ -13,12 +13,14 @@ from advisor.analysis.paper_bills.past import PastBill
 from advisor.billing.bill import CycleBill, bill_load, bill_usage
 from advisor.common.errors import InputError, Note
 from advisor.common.text import counted, listed
+from advisor.optimize.bill_bounds.totals import beyond_bills
 from advisor.results.bills import TOLERANCE_PERCENT, Comparison, CycleRange, ReconciledMonth, Reconciliation
 from advisor.scenario.resolved import Scenario, Site
 from advisor.tariff.contract import Contract
 from advisor.tariff.schema import Tariff
 
 _FROM_PAPER = Note("from_the_bill", "The meter data does not cover this cycle, so ours is from the bill's own figures.")
+_NEEDS_METER = Note("needs_meter_data", "This schedule cannot be priced without meter data, and that lacks this cycle.")
 
 
 def reconcile_site(scenario: Scenario, site: Site, tariff: Tariff | None = None) -> Reconciliation | None:
@@ -28,25 +30,26 @@ def reconcile_site(scenario: Scenario, site: Site, tariff: Tariff | None = None)
     if tariff is None or not bills or not (printed or site.load is not None):
         return None
     contract, _ = paper_contract(scenario, site, tariff, bills)
-    year, _ = paper_year(scenario, site, bills, [tariff])
     try:
         metered = _metered(scenario, site, tariff)
-        nominal = bill_usage([nominal_usage(totals, tariff) for totals in year], contract).months
+        covered = [metered.get((bill.start, bill.end)) for bill in bills]
+        nominal, on_paper = _on_paper(scenario, site, bills, contract, covered)
     except InputError as error:
         # Advice needs only the latest prices, so prices that start after the first bill must not stop it.
         why = (Note("not_priced", str(error)),)
         unpriced = (ReconciledMonth(bill.cycle.name, bill.start, bill.end, explanations=why) for bill in bills)
         return Reconciliation(tariff.name, tuple(unpriced))
-    covered = [metered.get((bill.start, bill.end)) for bill in bills]
-    on_paper = nominal if all(covered) else price_paper(year, contract).cycles
     found = [own or other for own, other in zip(covered, on_paper, strict=True)]
     cases = {}
     for place, (bill, ours) in enumerate(zip(bills, found, strict=True)):
-        if isinstance(ours, CycleBill):
-            figures, usage = _beside(bill, ours, metered=bool(covered[place])), (covered[place] or nominal[place]).usage
-            cases[place] = BillPair(bill, figures, contract, ours, usage, nominal[place].billing_kw)
+        if isinstance(ours, CycleBill) and (printed_only := nominal[place]):
+            figures, usage = _beside(bill, ours, metered=bool(covered[place])), (covered[place] or printed_only).usage
+            cases[place] = BillPair(bill, figures, contract, ours, usage, printed_only.billing_kw)
     months = []
     for place, (bill, ours) in enumerate(zip(bills, found, strict=True)):
+        if ours is None:
+            months.append(ReconciledMonth(bill.cycle.name, bill.start, bill.end, explanations=(_NEEDS_METER,)))
+            continue
         if isinstance(ours, CycleRange):
             month = _beside_range(bill, ours, contract, list(cases.values()))
         elif (month := cases[place].figures).flagged:
@@ -57,11 +60,32 @@ def reconcile_site(scenario: Scenario, site: Site, tariff: Tariff | None = None)
     return Reconciliation(tariff.name, tuple(months))
 
 
+def _on_paper(
+    scenario: Scenario, site: Site, bills: Sequence[PastBill], contract: Contract, covered: Sequence[CycleBill | None]
+) -> tuple[Sequence[CycleBill | None], Sequence[CycleBill | CycleRange | None]]:
+    """Ours by the printed figures alone: taken at face value, and as far as they settle it."""
+    if beyond_bills(contract.tariff):
+        return covered, covered
+    year, _ = paper_year(scenario, site, bills, [contract.tariff])
+    nominal = bill_usage([nominal_usage(totals, contract.tariff) for totals in year], contract).months
+    return nominal, nominal if all(covered) else price_paper(year, contract).cycles
+
+
 def reconciliation_notes(reconciliation: Reconciliation | None) -> Iterator[Note]:
     for note in reconciliation.months[0].explanations if reconciliation else ():
         if note.code == "not_priced":
             yield Note("not_reconciled", f"The past bills could not be checked. {note.message}")
-    if reconciliation and (flagged := reconciliation.flagged):
+    if reconciliation is None:
+        return
+    # A bill from before our prices is no fault, unless its meter figures differ as well.
+    older = [m for m in reconciliation.flagged if _causes(m) == ["before_prices"]]
+    if older:
+        yield Note(
+            "bills_before_prices",
+            f"Not compared in dollars: {listed(m.month for m in older)}. "
+            + older[0].explanations[0].message.replace("This bill is", "Each is" if older[1:] else "It is", 1),
+        )
+    if flagged := [month for month in reconciliation.flagged if month not in older]:
         first = next(iter(flagged[0].explanations), None)
         yield Note(
             "bills_differ",
@@ -69,6 +93,10 @@ def reconciliation_notes(reconciliation: Reconciliation | None) -> Iterator[Note
             f"{len(flagged)} of {counted(len(reconciliation.months), 'bill')}: {listed(m.month for m in flagged)}."
             + (f" For {flagged[0].month}: {first.message}" if first else ""),
         )
+
+
+def _causes(month: ReconciledMonth) -> list[str]:
+    return [note.code for note in month.explanations if note.code not in ("only_a_range", _FROM_PAPER.code)]
 
 
 def _metered(scenario: Scenario, site: Site, tariff: Tariff) -> dict[tuple[date, date], CycleBill]:

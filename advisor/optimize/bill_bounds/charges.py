@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from math import prod
 from typing import assert_never
 
-from advisor.common.errors import InputError
 from advisor.optimize.bill_bounds.model import BoundedExpression, SplitModel, constant, total
+from advisor.optimize.bill_bounds.totals import require_bounded
 from advisor.tariff.charges import Charge
 from advisor.tariff.contract import Contract, RateOrMinimum
 from advisor.tariff.demand_terms import demand_terms
@@ -23,26 +23,6 @@ from advisor.tariff.determinants import (
 )
 from advisor.tariff.prices import Price
 from advisor.tariff.riders import FeeRider, FuelRider, PercentRider
-from advisor.tariff.schema import Tariff
-
-
-def beyond_bills(tariff: Tariff) -> str | None:
-    """Why a bill's kWh and peak cannot bound this tariff, if they cannot."""
-    peaks = [demand for demand in tariff.demands if demand.measure == "peak"]
-    causes = {
-        "its prices change by the hour": tariff.has_hourly_prices,
-        "it charges for dated events": bool(tariff.events),
-        "it bills a mean demand": len(peaks) < len(tariff.demands),
-        "its demands are read in more than one way": len({demand.gauge for demand in peaks}) > 1,
-    }
-    return next((cause for cause, holds in causes.items() if holds), None)
-
-
-def require_bounded(tariff: Tariff) -> None:
-    if cause := beyond_bills(tariff):
-        raise InputError(
-            f"{tariff.name} cannot be priced from bills alone, because {cause}. Give interval data as the site's load."
-        )
 
 
 class CycleCost:

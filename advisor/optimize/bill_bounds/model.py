@@ -15,7 +15,6 @@ from advisor.optimize.bill_bounds.totals import ON_PEAK, Cell, CycleTotals, Spli
 from advisor.optimize.solver.highs import Expression, Program
 from advisor.tariff.schema import Tariff
 
-_HALF_HOUR = 0.5
 _TIME_LIMIT_S = 10.0
 
 
@@ -71,6 +70,8 @@ class SplitModel:
 
     def __init__(self, year: Sequence[CycleTotals], tariffs: Sequence[Tariff]) -> None:
         self.year, self._tariffs = year, tariffs
+        # An hour's window may lie across two cells, so no more than half of it is sure to be in one.
+        self._window_hours = min(tariff.step_minutes for tariff in tariffs) / 60
         self._cells: dict[int, list[Cell]] = {}
         self._unknowns: dict[int, _Unknowns] = {}
         self.model = model = ConcreteModel()
@@ -93,7 +94,7 @@ class SplitModel:
         return BoundedExpression(kwh.value, kwh.low, min(kwh.high, totals.kwh))
 
     def peak_kw(self, place: int, chosen: Sequence[bool]) -> BoundedExpression:
-        """The highest half hour of some cells of a cycle."""
+        """The peak of some cells of a cycle."""
         if (known := self.year[place].known_peak_kw(self.cells(place), chosen)) is not None:
             return constant(known)
         return self.greatest(
@@ -172,7 +173,7 @@ class SplitModel:
         model, totals, cells = self.model, self.year[place], self.cells(place)
         peak_kw = [self._variable(0.0, totals.most_kw(cell)) for cell in cells]
         kwh = [constant(0.0)] * len(cells)
-        peak_hours, holders = _peak_holders(totals, cells)
+        peak_hours, holders = _peak_holders(totals, cells, self._window_hours)
         for inside, sum_kwh in totals.sums(cells):
             room_kwh = sum(peak_kw[c].high * cells[c].hours for c in inside)
             # Rounded figures can overfill the hours a little.
@@ -194,10 +195,12 @@ class SplitModel:
         return self._unknowns[place]
 
 
-def _peak_holders(totals: CycleTotals, cells: Sequence[Cell]) -> tuple[float, list[tuple[float, list[int]]]]:
+def _peak_holders(
+    totals: CycleTotals, cells: Sequence[Cell], hours: float
+) -> tuple[float, list[tuple[float, list[int]]]]:
     """The hours for which a peak must last, and each printed peak with the cells that may hold it.
 
-    A peak lasts a half hour, unless the bill's rounded kWh are too few for that.
+    A peak lasts its window of `hours`, unless the bill's rounded kWh are too few for that.
     """
     holders = []
     if totals.on_peak_kw is not None:
@@ -208,11 +211,11 @@ def _peak_holders(totals: CycleTotals, cells: Sequence[Cell]) -> tuple[float, li
         raise CheckError(f"the bill for {totals.cycle.name} has a peak in hours that its cycle lacks")
     spare = totals.sums(cells)
     for kw, places in holders:
-        roomy = [i for i, (inside, kwh) in enumerate(spare) if kwh >= kw * _HALF_HOUR and set(inside) & set(places)]
+        roomy = [i for i, (inside, kwh) in enumerate(spare) if kwh >= kw * hours and set(inside) & set(places)]
         if not roomy:
             return 0.0, holders
-        spare[roomy[0]] = spare[roomy[0]][0], spare[roomy[0]][1] - kw * _HALF_HOUR
-    return _HALF_HOUR, holders
+        spare[roomy[0]] = spare[roomy[0]][0], spare[roomy[0]][1] - kw * hours
+    return hours, holders
 
 
 def _solved(unknowns: _Unknowns) -> Split:

@@ -7,13 +7,35 @@ import numpy as np
 
 from advisor.common.arrays import Flags
 from advisor.common.clock import Clock
+from advisor.common.errors import InputError
 from advisor.tariff.cycles import Cycle
 from advisor.tariff.periods import PeriodMap, Slot, period_map
 from advisor.tariff.schema import Tariff
 
 ON_PEAK, SHOULDER, REST = "on-peak", "shoulder", "rest"
 """The parts of a cycle for which a bill may print figures."""
+STEP_HOURS = 0.5
+"""A cycle is cut into half hours, on which all periods begin and end."""
 _PARTS = (REST, SHOULDER, ON_PEAK)
+
+
+def beyond_bills(tariff: Tariff) -> str | None:
+    """Why a bill's kWh and peak cannot bound this tariff, if they cannot."""
+    peaks = [demand for demand in tariff.demands if demand.measure == "peak"]
+    causes = {
+        "its prices change by the hour": tariff.has_hourly_prices,
+        "it charges for dated events": bool(tariff.events),
+        "it bills a mean demand": len(peaks) < len(tariff.demands),
+        "its demands are read in more than one way": len({demand.gauge for demand in peaks}) > 1,
+    }
+    return next((cause for cause, holds in causes.items() if holds), None)
+
+
+def require_bounded(tariff: Tariff) -> None:
+    if cause := beyond_bills(tariff):
+        raise InputError(
+            f"{tariff.name} cannot be priced from bills alone, because {cause}. Give interval data as the site's load."
+        )
 
 
 @dataclass(frozen=True)
@@ -74,7 +96,7 @@ class CycleTotals:
         _, firsts, counts = np.unique(code, return_index=True, return_counts=True)
         return [
             Cell(
-                count / 2,
+                count * STEP_HOURS,
                 _PARTS[part_of[first]],
                 {tariff.name: p.slots[p.slot_of[first]] for tariff, p in zip(tariffs, maps, strict=True)},
             )

@@ -5,18 +5,38 @@ import json
 import string
 from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
-from typing import Any
+from typing import Any, assert_never
 
 from advisor.common.errors import Note
-from advisor.report.formats import day
+from advisor.report.formats import day, trimmed
 from advisor.report.terminal.console import Column, Terminal
-from advisor.report.terminal.tariffs_words import conditions, demand_text, period_text, price_text, term_text
+from advisor.report.terminal.tariffs_words import (
+    conditions,
+    demand_text,
+    export_text,
+    needs,
+    period_text,
+    price_text,
+    term_text,
+)
 from advisor.tariff.books import RateBook
-from advisor.tariff.charges import Charge, DemandCharge, EnergyCharge, FixedCharge, HoursUseCharge, Tier
+from advisor.tariff.charges import Charge
+from advisor.tariff.determinants import (
+    BillingDemand,
+    Bills,
+    Blocks,
+    Days,
+    Energy,
+    ExcessKvar,
+    ExportedEnergy,
+    HoursUseBands,
+    OtherCharges,
+    Series,
+)
 from advisor.tariff.periods import period_grid
 from advisor.tariff.riders import FuelRider, PercentRider, Rider, Riders
 from advisor.tariff.schema import ALL_MONTHS, Caveat, Tariff
-from advisor.tariff.wording import months_text, span_text
+from advisor.tariff.wording import months_text, span_text, unit_of
 from advisor.tariff.write import file_data
 
 Row = tuple[str, str]
@@ -61,6 +81,9 @@ def print_books(books: Sequence[RateBook], default: str) -> None:
             for tariff in book.tariffs.values()
         ]
         terminal.table(columns, rows)
+        if offer := book.buy_back:
+            price = price_text(offer.charge.cents_per_kwh, "kWh")
+            terminal.line(f"With solar_buy_back = true, export from up to {trimmed(offer.most_kw)} kW earns {price}.")
         terminal.line()
     terminal.line("For one schedule's charges and periods: advisor tariffs show NAME", "dim")
 
@@ -79,12 +102,15 @@ def print_tariff(tariff: Tariff, riders: Riders | None) -> None:
         ("Clock", tariff.timezone or "the load's own"),
         ("Billed", "by calendar month" if tariff.calendar_months else ""),
         ("Seasons", "; ".join(_season_text(name, months) for name, months in tariff.seasons.items())),
+        ("Export", export_text(tariff)),
+        ("Standard bill", "the site's baseline, billed on its standard schedule" if tariff.standard_bill else ""),
+        ("The site gives", ", ".join(needs(tariff))),
     ]
     terminal.pairs([(label, value) for label, value in facts if value])
-    _print_charges(terminal, "Charges, before riders", tariff.charges)
+    _print_charges(terminal, tariff, "Charges, before riders", tariff.charges)
     for minimum in tariff.minimums:
         only = " (declared outdoor lighting only; the lower minimum counts)" if minimum.only_for else ""
-        _print_charges(terminal, minimum.name + only, minimum.charges)
+        _print_charges(terminal, tariff, minimum.name + only, minimum.charges)
         if minimum.riders is not None:
             terminal.line(f"Riders named: {', '.join(minimum.riders) or 'none'}")
     if tariff.demands:
@@ -113,9 +139,9 @@ def _season_text(name: str, months: Sequence[int]) -> str:
     return name if name == months_text(months) else f"{name} {months_text(months)}"
 
 
-def _print_charges(terminal: Terminal, heading: str, charges: Sequence[Charge]) -> None:
+def _print_charges(terminal: Terminal, tariff: Tariff, heading: str, charges: Sequence[Charge]) -> None:
     terminal.heading(heading)
-    rows = [row for charge in charges for row in _named(_title(charge), _charge_rows(charge), charge.clause)]
+    rows = [row for c in charges for row in _named(_title(c), _charge_rows(c, tariff), c.clause)]
     terminal.table(_PRICE_COLUMNS, rows)
 
 
@@ -129,36 +155,51 @@ def _title(charge: Charge) -> str:
         charge.season,
         charge.with_period and f"bills with {charge.with_period} hours",
         charge.without_period and f"bills without {charge.without_period} hours",
+        None if charge.site_over_kw is None else f"sites over {trimmed(charge.site_over_kw)} kW",
+        None if charge.site_up_to_kw is None else f"sites up to {trimmed(charge.site_up_to_kw)} kW",
     ]
     return f"{charge.name} ({', '.join(filter(None, when))})" if any(when) else charge.name
 
 
-def _charge_rows(charge: Charge) -> Iterator[Row]:
-    if isinstance(charge, FixedCharge):
-        if charge.dollars_per_day is not None:
-            yield "each day", price_text(charge.dollars_per_day, "day")
-        else:
-            yield "each bill", price_text(charge.dollars_per_month or Decimal(0), "month")
-    elif isinstance(charge, EnergyCharge):
-        on = f"{charge.period} kWh" if charge.period else "kWh"
-        yield from _tier_rows(f"{on} a day" if charge.blocks_per_day else on, charge.tiers, "kWh")
-    elif isinstance(charge, DemandCharge):
-        yield from _tier_rows(charge.demand, charge.tiers, "kW")
-    elif isinstance(charge, HoursUseCharge):
-        lower = Decimal(0)
-        for band in charge.bands:
-            on = f"{span_text(lower, band.up_to_hours)} {charge.period or ''}".rstrip() + f" kWh per {charge.demand}"
-            yield from _tier_rows(on, band.tiers, "kWh")
-            lower = band.up_to_hours or lower
-    else:
-        free = f" beyond {charge.free_kvar_per_kw} of peak kW" if charge.allowance else ""
-        yield f"peak kVAR{free}", price_text(charge.dollars_per_kvar, "kVAR")
+def _charge_rows(charge: Charge, tariff: Tariff) -> Iterator[Row]:
+    on, unit = _counted(charge), "%" if charge.line_kind == "adjustment" else unit_of(charge, tariff)
+    match rate := charge.rate:
+        case Blocks():
+            yield from _tier_rows(f"{on} a day" if rate.edges_per_day or rate.prices_per_day else on, rate, unit)
+        case HoursUseBands():
+            lower = Decimal(0)
+            for upper, blocks in rate.bands:
+                yield from _tier_rows(f"{span_text(lower, upper)} {on} per {rate.demand}", blocks, unit)
+                lower = upper or lower
+        case Series():
+            yield f"{on} less the baseline" if tariff.standard_bill else on, "the site's, by the hour"
+        case _:
+            assert_never(rate)
 
 
-def _tier_rows(on: str, tiers: Sequence[Tier], unit: str) -> Iterator[Row]:
+def _counted(charge: Charge) -> str:
+    match determinant := charge.determinant:
+        case Bills():
+            return "each bill"
+        case Days():
+            return "each day"
+        case Energy(period):
+            return f"{period} kWh" if period else "kWh"
+        case ExportedEnergy(period):
+            return f"a credit for {period} kWh exported" if period else "a credit for kWh exported"
+        case BillingDemand(name):
+            return name
+        case ExcessKvar(allowance):
+            return f"peak kVAR beyond {allowance} of peak kW" if allowance else "peak kVAR"
+        case OtherCharges(names):
+            return ", ".join(sorted(names))
+    assert_never(determinant)
+
+
+def _tier_rows(on: str, blocks: Blocks, unit: str) -> Iterator[Row]:
     lower = Decimal(0)
-    for upper, price in tiers:
-        yield on if len(tiers) == 1 else f"{on}: {span_text(lower, upper)}", price_text(price, unit)
+    for upper, price in blocks.tiers:
+        yield on if len(blocks.tiers) == 1 else f"{on}: {span_text(lower, upper)}", price_text(price, unit)
         lower = upper or lower
 
 

@@ -1,9 +1,11 @@
 """A tariff's rules in words."""
 
+import calendar
 from collections.abc import Iterator
 from decimal import Decimal
 
 from advisor.report.formats import count, day, trimmed, unit_price
+from advisor.tariff.contract import NO_SERIES
 from advisor.tariff.eligibility import Limit, Term
 from advisor.tariff.prices import Price
 from advisor.tariff.schema import Demand, Ratchet, Tariff, TimePeriod
@@ -12,6 +14,7 @@ from advisor.tariff.wording import months_text
 _MEASURES = {
     "calculated_kw": ("calculated demand", " kW"),
     "peak_kw": ("peak", " kW"),
+    "lowest_peak_kw": ("every month's peak", " kW"),
     "monthly_kwh": ("highest month", " kWh"),
     "load_factor_percent": ("load factor", "%"),
 }
@@ -59,17 +62,36 @@ def _limit_text(limit: Limit) -> str:
     return f"{limit.season + ' ' if limit.season else ''}{measure} {stated}{unit}"
 
 
+def export_text(tariff: Tariff) -> str:
+    if tariff.netting == "cycle":
+        return f"netted over each bill; a surplus is carried to a true-up ({months_text(tariff.true_up_months)})"
+    return "priced as it flows" if tariff.pays_for_export else ""
+
+
+def needs(tariff: Tariff) -> list[str]:
+    """The keys that a site must give."""
+    return [*NO_SERIES.lacking(tariff), *["standard_schedule"] * tariff.standard_bill]
+
+
 def period_text(period: TimePeriod) -> str:
     rules = (
-        f"{months_text(when.months)}, {'every day' if when.days == 'all' else when.days}, {' and '.join(when.hours)}"
+        f'the site\'s events named "{when.events}"'
+        if when.events
+        else f"{months_text(when.months)}, {'every day' if when.days == 'all' else when.days}, {' and '.join(when.hours)}"
         for when in period.when
     )
     return "; ".join(rules) or "all other hours"
 
 
 def demand_text(demand: Demand) -> str:
-    text = f"the highest half hour{f' of {demand.period}' if demand.period else ''}"
-    floors = [f"{trimmed(demand.floor_kw)} kW"] if demand.floor_kw else []
+    window = "half hour" if demand.window_minutes == 30 else f"{demand.window_minutes} minutes"
+    text = "the mean kW" if demand.measure == "mean" else f"the highest {window}"
+    text += f" of {demand.period}" * bool(demand.period) + f", in {demand.unit_name}" * (demand.unit != "kw")
+    if demand.year_starts:
+        text += f" over twelve bills, paid on the twelve from the next {calendar.month_name[demand.year_starts]}"
+    floors = [f"{trimmed(demand.floor_kw)} {demand.unit_name}"] if demand.floor_kw else []
+    if demand.at_least:
+        floors.append(demand.at_least)
     if demand.contract_minimum:
         floors.append("the contract minimum")
     if demand.contract_capacity_percent:
