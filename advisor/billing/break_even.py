@@ -45,11 +45,6 @@ def break_even(bill: Bill, contract: Contract, rival_total: Decimal) -> BreakEve
     return BreakEven(round(float(mean), 6), round(float(mean + low), 6), cheaper_below)
 
 
-def break_even_price(bill: Bill, contract: Contract, rival_total: Decimal) -> float | None:
-    found = break_even(bill, contract, rival_total)
-    return found and found.price
-
-
 def _repriced(usage: Determinants, rise: Decimal) -> Determinants:
     cost = usage.hourly
     hourly = cost and HourlyCost(cost.kwh, cost.dollars + rise * cost.kwh, cost.mean_price + rise)

@@ -58,7 +58,8 @@ def _book_tariff(folder: Path, name: str) -> Tariff:
     path = folder / f"{schedule}.toml"
     if not rider:
         return read_tariff(path)
-    return _checked(_amended(read_toml(path), read_toml(folder / f"{rider}.toml")), folder / f"{rider}.toml")
+    option = folder / "optional" / f"{rider}.toml"
+    return _checked(_amended(read_toml(path), read_toml(option)), option)
 
 
 def _amended(schedule: dict[str, Any], rider: dict[str, Any]) -> dict[str, Any]:

@@ -237,7 +237,8 @@ class Contract:
             for charge in (charge for charge in charges if charge.line_kind == "export"):
                 inside = [charge.period is None or charge.period in slot for slot in periods.slots]
                 cents[place, inside] += float(self.price(charge.prices()[0], cycle))
-        return cents[cycles.cycle_of, periods.slot_of] / 100
+        dollars: Floats = cents[cycles.cycle_of, periods.slot_of] / 100
+        return dollars
 
     def _paid(self, periods: PeriodMap, cycles: Cycles) -> Iterator[tuple[Cycle, list[Charge]]]:
         """Each cycle with the charges of the rate that it pays."""

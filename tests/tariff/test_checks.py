@@ -191,7 +191,8 @@ def test_riders_that_do_not_fit_a_tariff_are_pointed_out():
 
 @pytest.mark.parametrize("book", [rate_book(name) for name in book_names()], ids=book_names())
 def test_a_shipped_book_is_whole(book):
-    assert {path.stem for path in (MODELS / book.name).iterdir()} == {"book", "riders", *book.tariffs}
+    files = {part for name in book.tariffs for part in name.split("+")}
+    assert {path.stem for path in (MODELS / book.name).rglob("*.toml")} == {"book", "riders", *files}
     for name, tariff in book.tariffs.items():
         assert (tariff.name, tariff.rate_book, rider_notes(tariff, book.riders, book.tariffs.values())) == (
             name,

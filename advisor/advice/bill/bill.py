@@ -22,7 +22,7 @@ from advisor.common.text import listed
 from advisor.optimize.bill_bounds.totals import require_bounded
 from advisor.results.bills import BillResult, SiteBill
 from advisor.scenario.resolved import Scenario, Site, located
-from advisor.tariff.books import find_tariff, rate_book
+from advisor.tariff.books import rate_book
 from advisor.tariff.contract import Contract
 from advisor.tariff.cycles import Cycle
 from advisor.tariff.schema import Tariff
@@ -30,7 +30,8 @@ from advisor.tariff.schema import Tariff
 
 def bill_scenario(scenario: Scenario, schedule: str | Path | None = None) -> BillResult:
     """Bill each site on `schedule` (a name, or a tariff file), or else on its current one, eligible or not."""
-    chosen = None if schedule is None else _named(scenario, str(schedule))
+    catalog = scenario.catalog
+    chosen = None if schedule is None else catalog.find(str(schedule), *(site.current for site in scenario.sites))
     tariffs = [chosen or _default(scenario, site) for site in scenario.sites]
     bills, warnings = [], list(scenario.notes)
     for site, tariff in zip(scenario.sites, tariffs, strict=True):
@@ -38,29 +39,22 @@ def bill_scenario(scenario: Scenario, schedule: str | Path | None = None) -> Bil
         bills.append(bill)
         prefix = f"{site.name}: " if len(scenario.sites) > 1 else ""
         warnings += [Note(note.code, prefix + note.message) for note in notes]
-    if chosen and chosen not in scenario.tariffs and chosen.name in scenario.book.tariffs:
-        message = f"{chosen.name} is priced from {Path(str(schedule)).name}, not from rate book {scenario.book.name}."
-        warnings += [Note("own_tariff_file", message)] * (chosen != scenario.book.tariffs[chosen.name])
+    if chosen and chosen not in catalog.tariffs and chosen.name in catalog.book.tariffs:
+        message = f"{chosen.name} is priced from {Path(str(schedule)).name}, not from rate book {catalog.book.name}."
+        warnings += [Note("own_tariff_file", message)] * (chosen != catalog.book.tariffs[chosen.name])
     for tariff in tariffs:
         warnings += _caveats(scenario, tariff)
     return BillResult(*price_labels(scenario, tariffs), bills, list(dict.fromkeys(warnings)))
 
 
-def _named(scenario: Scenario, schedule: str) -> Tariff:
-    """A tariff file of the scenario stands in for the book's schedule of the same name."""
-    own = [*scenario.tariffs, *(site.current for site in scenario.sites if site.current)]
-    found = next((tariff for tariff in own if tariff.name.casefold() == schedule.strip().casefold()), None)
-    return found or find_tariff(schedule, scenario.book, Path())
-
-
 def _default(scenario: Scenario, site: Site) -> Tariff:
     if site.current:
         return site.current
-    if scenario.named and len(scenario.tariffs) == 1:
-        return scenario.tariffs[0]
+    if scenario.catalog.named and len(scenario.catalog.tariffs) == 1:
+        return scenario.catalog.tariffs[0]
     raise InputError(
         f"{site.where}: there is no schedule to bill on. Pass --schedule, or set current_schedule in a scenario: "
-        f"one of {', '.join(tariff.name for tariff in scenario.tariffs)}, or a tariff file."
+        f"one of {', '.join(tariff.name for tariff in scenario.catalog.tariffs)}, or a tariff file."
     )
 
 
@@ -154,4 +148,4 @@ def _history_notes(contract: Contract, cycles: Sequence[Cycle]) -> Iterator[Note
 def _caveats(scenario: Scenario, tariff: Tariff) -> Iterator[Note]:
     of_book = rate_book(tariff.rate_book).caveats if tariff.rate_book else []
     yield from (Note(caveat.code, caveat.message) for caveat in (*of_book, *tariff.caveats))
-    yield from scenario.rider_notes(tariff)
+    yield from scenario.catalog.rider_notes(tariff)

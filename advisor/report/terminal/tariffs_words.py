@@ -8,7 +8,7 @@ from advisor.report.formats import count, day, trimmed, unit_price
 from advisor.tariff.contract import NO_SERIES
 from advisor.tariff.eligibility import Limit, Term
 from advisor.tariff.prices import Price
-from advisor.tariff.schema import Demand, Ratchet, Tariff, TimePeriod
+from advisor.tariff.schema import Demand, Ratchet, Tariff, TimePeriod, When
 from advisor.tariff.wording import months_text
 
 _MEASURES = {
@@ -74,13 +74,13 @@ def needs(tariff: Tariff) -> list[str]:
 
 
 def period_text(period: TimePeriod) -> str:
-    rules = (
-        f'the site\'s events named "{when.events}"'
-        if when.events
-        else f"{months_text(when.months)}, {'every day' if when.days == 'all' else when.days}, {' and '.join(when.hours)}"
-        for when in period.when
-    )
-    return "; ".join(rules) or "all other hours"
+    return "; ".join(map(_when_text, period.when)) or "all other hours"
+
+
+def _when_text(when: When) -> str:
+    if when.events:
+        return f'the site\'s events named "{when.events}"'
+    return f"{months_text(when.months)}, {'every day' if when.days == 'all' else when.days}, {' and '.join(when.hours)}"
 
 
 def demand_text(demand: Demand) -> str:

@@ -5,6 +5,7 @@ import difflib
 import math
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from decimal import Decimal
 from itertools import chain
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -226,7 +227,7 @@ def _rider_credit_faults(riders: Riders) -> Iterator[str]:
     percents = [values_of(rider.percent) for rider in riders.riders if isinstance(rider, PercentRider)]
     fees = [rider for rider in riders.riders if isinstance(rider, FeeRider)]
     for each in (percents, [values_of(f.inside_city_percent) + values_of(f.outside_city_percent) for f in fees]):
-        if sum(min(0, *values) for values in each) <= -100:
+        if sum(min(Decimal(0), *values) for values in each) <= -100:
             yield "rider: the credits take 100% or more off the bill. Check their percentages."
 
 
