@@ -1,12 +1,12 @@
 """`advisor plan`: one day's operating plan, from the data before that day."""
 
 import math
-from datetime import date
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from advisor.api.plan import plan as plan_day
 from advisor.cli import options
 from advisor.common.errors import InputError
 
@@ -17,14 +17,14 @@ Day = Annotated[str, typer.Option(metavar="DATE", help="The day to plan, like 20
 SiteName = Annotated[str | None, typer.Option(metavar="NAME", help="The site, if the scenario has several.")]
 Forecast = Annotated[
     Path | None,
-    typer.Option(metavar="FILE", help="The day's expected load, as a meter file. Default: a recent like day."),
+    typer.Option(metavar="FILE", help="The day's expected load, as a meter file. Default: recent like days."),
 ]
 Stored = Annotated[
     list[str] | None,
     typer.Option(metavar="NAME=KWH", help="What a store holds at midnight; repeat it for each. Default: empty."),
 ]
 Schedule = Annotated[
-    str | None, typer.Option(metavar="NAME_OR_FILE", help="The schedule to plan on. Default: the current one.")
+    str | None, typer.Option(metavar="NAME_OR_FILE", help="The schedule to run on. Default: the current one.")
 ]
 Out = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Write plan.csv and plan.json here; or name a .csv or .json file.")
@@ -47,33 +47,33 @@ def plan(
     timezone: options.Timezone = None,
     column: options.Column = None,
 ) -> None:
-    """Plan one day: the caps to hold, what shedding is worth, and half-hour setpoints."""
-    when, levels = _date(day), _levels(stored or [])
-
-    from advisor.advice.plan.day_plan import plan_day
-    from advisor.meter.hints import Hints
+    """Plan one day: the caps to hold, what shedding is worth, and the setpoints."""
+    from advisor.report.plan import plan_paths
     from advisor.report.terminal.console import Terminal, print_json, print_warnings
-    from advisor.report.terminal.plan import print_plan, write_plan
-    from advisor.scenario.read import read_scenario
+    from advisor.report.terminal.plan import print_plan
 
-    hints = Hints(unit, stamps, timezone, column)
-    scenario = read_scenario(source, rate_book=rate_book, riders=riders, hints=hints, before=when)
-    result = plan_day(scenario, when, site=site, schedule=schedule, forecast=forecast, stored=levels)
-    written = write_plan(out, result) if out else []
+    result = plan_day(
+        source,
+        day,
+        site=site,
+        schedule=schedule,
+        forecast=forecast,
+        stored=_levels(stored or []),
+        out=out,
+        rate_book=rate_book,
+        riders=riders,
+        unit=unit,
+        stamps=stamps,
+        timezone=timezone,
+        column=column,
+    )
     if as_json:
         print_json(result.to_dict())
     else:
         print_plan(result)
     print_warnings(result.warnings)
-    for path in written:
+    for path in plan_paths(out) if out else ():
         Terminal(stderr=True).line(f"Saved {path}")
-
-
-def _date(text: str) -> date:
-    try:
-        return date.fromisoformat(text.strip())
-    except ValueError:
-        raise InputError(f"--day {text[:40]!r} is not a date. Write it like 2019-07-16.") from None
 
 
 def _levels(texts: list[str]) -> dict[str, float]:

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, field, fields
 from datetime import date, datetime
 from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from advisor.results.export import dispatch_frame, plain
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from advisor.common.arrays import Flags, Floats, Ints
     from advisor.common.errors import Note
     from advisor.results.advice import Operation
     from advisor.results.rules import ShedStep
@@ -47,6 +51,13 @@ class DayCap:
     """In those hours, if nothing is steered."""
     dollars_per_kw_over: Decimal
     """What one kW above it adds to this bill and later ones."""
+
+    def holds(self, minute: Ints) -> Flags:
+        """Which minutes of the day lie in its hours."""
+        times = re.findall(r"(\d\d):(\d\d)", self.hours)
+        edges = [60 * int(hours) + int(minutes) for hours, minutes in times] or [0]
+        inside: Flags = np.searchsorted(edges, minute, side="right") % 2 == 1
+        return inside
 
 
 @dataclass(frozen=True)
@@ -93,6 +104,12 @@ class DayPlan:
     overnight: Operation | None = field(default=None, repr=False)
     """The setpoints after midnight, where a load finishes the day's work then."""
     inputs: tuple[Path, ...] = field(default=(), repr=False)
+
+    @property
+    def cap_kw(self) -> Floats:
+        """For each interval of the day, the lowest cap that applies; inf where none does."""
+        minute = self.operation.load.clock.minute
+        return np.min([np.full(len(minute), np.inf), *(np.where(c.holds(minute), c.kw, np.inf) for c in self.caps)], 0)
 
     @property
     def columns(self) -> dict[str, Any]:

@@ -69,7 +69,7 @@ def plan_day(
         *(history.notes if history else ()),
         *scenario.notes,
         *(Note(caveat.code, caveat.message) for caveat in (*_book_caveats(scenario, tariff), *tariff.caveats)),
-        *scenario.rider_notes(tariff),
+        *scenario.catalog.rider_notes(tariff),
     )
     files = (item for item in (forecast, schedule) if isinstance(item, str | os.PathLike))
     book, riders = price_labels(scenario, [tariff])
@@ -100,16 +100,16 @@ def plan_day(
 
 def _tariff(scenario: Scenario, site: Site, schedule: str | None) -> Tariff:
     if schedule is not None:
-        known = (tariff for tariff in (site.current, *scenario.tariffs) if tariff)
+        known = (tariff for tariff in (site.current, *scenario.catalog.tariffs) if tariff)
         named = next((tariff for tariff in known if tariff.name.casefold() == schedule.casefold()), None)
-        return named or find_tariff(schedule, scenario.book, Path())
-    if site.current or len(scenario.tariffs) == 1:
-        return site.current or scenario.tariffs[0]
+        return named or find_tariff(schedule, scenario.catalog.book, Path())
+    if site.current or len(scenario.catalog.tariffs) == 1:
+        return site.current or scenario.catalog.tariffs[0]
     raise InputError(f"{site.where}: a plan needs the site's schedule. Set current_schedule, or pass --schedule.")
 
 
 def _book_caveats(scenario: Scenario, tariff: Tariff) -> list[Caveat]:
-    return scenario.book.caveats if tariff.rate_book == scenario.book.name else []
+    return scenario.catalog.book.caveats if tariff.rate_book == scenario.catalog.book.name else []
 
 
 def _in_month(month: Month, steered_kw: Floats) -> Load:
