@@ -109,16 +109,17 @@ class Determinants:
         return Peak(self.kw_of(demand) / demand.kw_per_unit, at)
 
 
-def measure(load: Load, terms: Contract | Tariff, cycles: Cycles) -> list[Determinants]:
+def measure(load: Load, terms: Contract | Tariff, cycles: Cycles, *, priced: bool = True) -> list[Determinants]:
     """Each cycle's kWh and peaks by the tariff's periods. Sums are of whole milliwatts, so they are exact.
 
-    A bare tariff serves unless it needs the site's prices or events.
+    A bare tariff serves unless it needs the site's prices or events. Unless `priced`, the hourly prices and the
+    baseline are not read: that gives the peaks of any dates, but no bill.
     """
     contract = terms if isinstance(terms, Contract) else Contract(terms)
     load, cycles = at_step(load, cycles, contract.step_minutes)
     with localcontext(EXACT):
         usages = _measure(load, contract, cycles)
-        if contract.has_hourly_prices:
+        if priced and contract.has_hourly_prices:
             _add_hourly(usages, load, contract, cycles)
         return usages
 
