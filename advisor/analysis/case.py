@@ -14,12 +14,13 @@ from advisor.assets.equipment import Equipment, Levels
 from advisor.assets.plant import Dispatch, Plant
 from advisor.billing.bill import Bill, bill_load
 from advisor.billing.lines import to_cents
+from advisor.billing.usage import at_step
 from advisor.common.arrays import Floats
 from advisor.common.errors import CheckError, Note
 from advisor.meter.load import Load
 from advisor.optimize.problem import Problem, Settings, Solution
 from advisor.results.advice import Operation
-from advisor.scenario.resolved import Site
+from advisor.scenario.resolved import Site, located
 from advisor.tariff.contract import Account, Contract
 from advisor.tariff.cycles import Cycles
 from advisor.tariff.prices import exact
@@ -51,6 +52,14 @@ class Backtest:
     notes: tuple[Note, ...] = ()
 
 
+def for_site(contract: Contract, site: Site) -> Contract:
+    """The contract as it applies to a plant of this site's size, since a buy-back has a limit."""
+    if contract.buy_back is None:
+        return contract
+    export_kw = site.load.export_kw if site.load else None
+    return contract.with_generation(max(site.solar_ac_kw, 0.0 if export_kw is None else float(export_kw.max())))
+
+
 @dataclass(frozen=True, eq=False)
 class Case:
     site: Site
@@ -66,8 +75,12 @@ class Case:
 
     @classmethod
     def of(cls, site: Site, load: Load, cycles: Cycles, contract: Contract, history: Account | None = None) -> Self:
-        """Fit the site's assets to a load. Raises InputError for an impossible request."""
-        return cls(site, load, cycles, contract, site.equip(load), history=history)
+        """Fit the site's assets to a load, at the step that the contract needs. Raises InputError for an impossible request."""
+        contract = for_site(contract, site)
+        with located(site.where):
+            contract.check(load)
+        load, cycles = at_step(load, cycles, contract.step_minutes)
+        return cls(site, load, cycles, contract, site.equip(load, exports=contract.pays_for_export), history=history)
 
     def with_load(self, load: Load) -> Self:
         """Other readings for the same intervals."""

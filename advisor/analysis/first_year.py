@@ -1,4 +1,4 @@
-"""The first year on a schedule: the steady year's months in the order they will come, under the real history."""
+"""The first year on a schedule: the test year's months in the order they will come, under the real history."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -8,6 +8,7 @@ from advisor.billing.bill import Bill, bill_usage
 from advisor.billing.usage import Determinants
 from advisor.tariff.contract import Account, Contract
 from advisor.tariff.cycles import add_months
+from advisor.tariff.history import PeakHistory
 from advisor.tariff.schema import EntryFloor, Ratchet, Tariff
 
 
@@ -21,19 +22,23 @@ class Past:
     """With the peaks that the scenario and the bills state."""
     metered: Sequence[Determinants]
     """Every cycle of the unchanged data, by the periods of the schedule being priced."""
-    steady: Sequence[Determinants]
-    """Those of the steady year."""
+    test_year: Sequence[Determinants]
+    """Those that are ranked."""
     entry_floor_kw: Decimal | None = None
     """On a switch under an entry clause: what takes the place of the earlier peaks."""
 
 
-def ratchets(tariff: Tariff) -> list[tuple[str | None, Ratchet]]:
-    """Each ratchet with the period whose peaks it holds."""
-    return [(demand.period, demand.ratchet) for demand in tariff.demands if demand.ratchet]
+def ratchets(tariff: Tariff) -> list[Ratchet]:
+    return [demand.ratchet for demand in tariff.demands if demand.ratchet]
 
 
 def entry_clause(tariff: Tariff) -> EntryFloor | None:
-    return next((ratchet.entry for _, ratchet in ratchets(tariff) if ratchet.entry), None)
+    return next((ratchet.entry for ratchet in ratchets(tariff) if ratchet.entry), None)
+
+
+def same_schedule(one: Tariff, other: Tariff | None) -> bool:
+    """Taking or dropping an optional rider is no change of schedule."""
+    return other is not None and (one.variant_of or one.name) == (other.variant_of or other.name)
 
 
 def has_entry_periods(other: Tariff, entry: EntryFloor) -> bool:
@@ -42,53 +47,56 @@ def has_entry_periods(other: Tariff, entry: EntryFloor) -> bool:
 
 
 def first_year_bill(usages: Sequence[Determinants], contract: Contract, past: Past) -> Bill:
-    """Bill the steady year's `usages` as the twelve months from `past.first_month`."""
+    """Bill the test year's `usages` as the twelve months from `past.first_month`."""
     first = past.first_month
-    account = replace(contract.account, repeat_history=False, earlier_peaks_kw={})
+    account = replace(contract.account, repeat_history=False, history=PeakHistory())
     if past.entry_floor_kw is not None and (entry := entry_clause(contract.tariff)):
         floors_kw = dict.fromkeys(range(first, first + entry.months), float(past.entry_floor_kw))
         account = replace(account, ratchet_floors_kw=floors_kw)
     else:
-        account = replace(account, earlier_peaks_kw=earlier_peaks_kw(contract.tariff, past))
+        account = replace(account, history=peak_history(contract.tariff, past))
     return bill_usage(in_order_from(usages, first), replace(contract, account=account))
 
 
 def in_order_from(usages: Sequence[Determinants], first_month: int) -> list[Determinants]:
     """The same cycles, each moved by whole years into the twelve months that start with `first_month`."""
-    moved = []
-    for usage in usages:
-        cycle = usage.cycle
-        shift = first_month + (cycle.month - first_month) % 12 - cycle.month
-        dates = add_months(cycle.start, shift), add_months(cycle.end, shift)
-        moved.append(replace(usage, cycle=replace(cycle, month=cycle.month + shift, start=dates[0], end=dates[1])))
+    moved = (_moved(usage, first_month + (usage.cycle.month - first_month) % 12) for usage in usages)
     return sorted(moved, key=lambda usage: usage.cycle.month)
 
 
-def earlier_peaks_kw(tariff: Tariff, past: Past) -> dict[int, float]:
-    """The peaks that the ratchet remembers: stated or metered, and otherwise those of the unchanged year repeating."""
-    if not (held := ratchets(tariff)):
-        return {}
-    period, reach = held[0][0], max(ratchet.months_back for _, ratchet in held)
-    metered = {usage.cycle.month: float(usage.peak_in(period).value) for usage in past.metered}
-    whole = {usage.cycle.month for usage in past.metered if not usage.cycle.partial}
-    repeated = {usage.cycle.month % 12: float(usage.peak_in(period).value) for usage in past.steady}
-    stated, data_end = past.account.earlier_peaks_kw, max(metered)
-    peaks = {}
-    for month in range(past.first_month - reach, past.first_month):
-        known = [peaks_kw[month] for peaks_kw in (stated, metered) if month in peaks_kw]
+def _moved(usage: Determinants, month: int) -> Determinants:
+    cycle, shift = usage.cycle, month - usage.cycle.month
+    cycle = replace(cycle, month=month, start=add_months(cycle.start, shift), end=add_months(cycle.end, shift))
+    return replace(usage, cycle=cycle, baseline=usage.baseline and _moved(usage.baseline, month))
+
+
+def peak_history(tariff: Tariff, past: Past) -> PeakHistory:
+    """What each demand remembers: peaks that are stated or metered, and otherwise the unchanged year repeating."""
+    if not tariff.months_back:
+        return PeakHistory()
+    months, stated = range(past.first_month - tariff.months_back, past.first_month), past.account.history
+    known = stated.months | {usage.cycle.month for usage in past.metered if not usage.cycle.partial}
+    data_end = max(usage.cycle.month for usage in past.metered)
+    repeated = [
+        _moved(usage, month)
+        for month in months
         # The site goes on running after its data ends, whatever is assumed of the time before it.
-        repeats = past.account.repeat_history or month >= data_end
-        if repeats and month not in stated and month not in whole:
-            known.append(repeated.get(month % 12, 0.0))
-        if known:
-            peaks[month] = max(known)
-    return peaks
+        if month not in known and (past.account.repeat_history or month >= data_end)
+        for usage in past.test_year
+        if usage.cycle.month % 12 == month % 12
+    ]
+    return stated.with_usage([*past.metered, *repeated], tariff).only(months)
+
+
+def enters_under_clause(tariff: Tariff, leaving: Tariff) -> bool:
+    entry = entry_clause(tariff)
+    return entry is not None and not same_schedule(tariff, leaving) and has_entry_periods(leaving, entry)
 
 
 def entry_floor_kw(tariff: Tariff, leaving: Tariff, usages: Sequence[Determinants], first_month: int) -> Decimal | None:
     """The greatest of the entry clause's averages before the switch, if it applies. `usages` go by `leaving`."""
     entry = entry_clause(tariff)
-    if entry is None or leaving.name == tariff.name or not has_entry_periods(leaving, entry):
+    if entry is None or not enters_under_clause(tariff, leaving):
         return None
     latest = _year_before(usages, first_month)
     floors_kw = [Decimal(0)]

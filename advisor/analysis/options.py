@@ -52,13 +52,14 @@ def price(
     """The current schedule, and one that the scenario names, is solved whatever the verdict."""
     named = year.names(tariff)
     forced = named or tariff.name == year.customer.current_schedule
-    case = year.case(with_access_charge(year, tariff, verdict))
+    contract = with_access_charge(year, tariff, verdict)
+    case = year.case(contract)
     option = Option(tariff.name, verdict.eligible, (), Unchanged(), tariff=tariff)
     access = case.contract.account.access_charge_per_month
     if option.needs_group and access is None and not forced:
         # Without its access charge it would look far cheaper than it is.
         return PricedOption(case, verdict, option)
-    bill = bill_usage(year.determinants(tariff), case.contract)
+    bill = bill_usage(year.determinants(tariff), contract)
     unchanged = Unchanged(bill.base, bill.total, bill.total, bill.total, bill, year.unchanged_operating_cost)
     option = replace(option, unchanged=unchanged, access_charge_per_month=None if access is None else exact(access))
     priced = PricedOption(case, verdict, option)

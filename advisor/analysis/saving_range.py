@@ -5,15 +5,16 @@ varies a great deal: so it is steady where twelve bills each have their own peak
 peak set them all. Each month's peaks are billed again to see what hangs on them.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
 from math import hypot
 
 from advisor.billing.bill import Bill, bill_usage
-from advisor.billing.usage import Determinants
+from advisor.billing.usage import Determinants, Peak
 from advisor.results.advice import Achievable, Option, Unchanged
 from advisor.tariff.contract import Contract
+from advisor.tariff.periods import Slot
 
 _FOUR_IN_FIVE = 1.2816
 """Standard deviations that leave a tenth on each side."""
@@ -44,4 +45,24 @@ def _at_stake(contract: Contract, shaved: Bill, unchanged: Bill) -> list[float]:
 
 
 def _with_peaks(usages: Sequence[Determinants], place: int, source: Determinants) -> list[Determinants]:
-    return [*usages[:place], replace(usages[place], peaks=source.peaks), *usages[place + 1 :]]
+    return [
+        *usages[:place],
+        replace(usages[place], peaks=source.peaks, other_peaks=source.other_peaks),
+        *usages[place + 1 :],
+    ]
+
+
+def with_kwh_times(usage: Determinants, factor: Decimal) -> Determinants:
+    kwh, export_kwh = ({slot: kwh * factor for slot, kwh in each.items()} for each in (usage.kwh, usage.export_kwh))
+    cost = usage.hourly
+    hourly = cost and replace(cost, kwh=cost.kwh * factor, dollars=cost.dollars * factor)
+    return replace(usage, kwh=kwh, export_kwh=export_kwh, hourly=hourly)
+
+
+def with_peaks_times(usage: Determinants, factor: Decimal) -> Determinants:
+    def times(peaks: Mapping[Slot, Peak]) -> dict[Slot, Peak]:
+        return {slot: Peak(peak.value * factor, peak.at) for slot, peak in peaks.items()}
+
+    others = {gauge: times(peaks) for gauge, peaks in usage.other_peaks.items()}
+    kvar = usage.kvar and Peak(usage.kvar.value * factor, usage.kvar.at)
+    return replace(usage, peaks=times(usage.peaks), other_peaks=others, kvar=kvar)

@@ -10,6 +10,7 @@ from advisor.analysis.eligibility.import_limits import staying_eligible
 from advisor.analysis.eligibility.rules import Customer, assess
 from advisor.analysis.options import PricedOption
 from advisor.analysis.ranking import Contest
+from advisor.analysis.saving_range import with_kwh_times, with_peaks_times
 from advisor.analysis.year import Year
 from advisor.billing.bill import Bill, bill_usage
 from advisor.billing.usage import Determinants
@@ -19,7 +20,7 @@ from advisor.results.advice import Achievable, Basis, Option, Sensitivity, WhatI
 from advisor.tariff.contract import Contract
 
 Years = Mapping[Contract, Sequence[Determinants]]
-"""The unchanged steady year on each contract that is in the running."""
+"""The unchanged test year on each contract that is in the running."""
 
 _ALL, _SUMMER = range(1, 13), range(6, 10)
 _CASES = (
@@ -174,11 +175,6 @@ def _solved_again(year: Year, rivals: Sequence[PricedOption], factors: Sequence[
 
 
 def _scaled(usages: Sequence[Determinants], factors: Sequence[Decimal]) -> list[Determinants]:
-    """`factors` has one for each month of the year."""
-    scaled = []
-    for usage in usages:
-        factor = factors[usage.cycle.month % 12]
-        peaks = {slot: replace(peak, value=peak.value * factor) for slot, peak in usage.peaks.items()}
-        kvar = usage.kvar and replace(usage.kvar, value=usage.kvar.value * factor)
-        scaled.append(Determinants(usage.cycle, {slot: kwh * factor for slot, kwh in usage.kwh.items()}, peaks, kvar))
-    return scaled
+    """`factors` has one for each month of the year. A baseline load stays as it was agreed."""
+    by_cycle = (factors[usage.cycle.month % 12] for usage in usages)
+    return [with_peaks_times(with_kwh_times(usage, by), by) for usage, by in zip(usages, by_cycle, strict=True)]

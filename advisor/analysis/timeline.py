@@ -1,4 +1,4 @@
-"""From the steady year to the calendar: the first year, the dates of a switch, and the total over the term."""
+"""From the test year to the calendar: the first year, the dates of a switch, and the total over the term."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -7,7 +7,7 @@ from decimal import Decimal
 from itertools import chain, cycle, islice
 
 from advisor.analysis.dates import billing_month_of, contract_exit
-from advisor.analysis.first_year import Past, entry_floor_kw, first_year_bill, ratchets
+from advisor.analysis.first_year import Past, enters_under_clause, entry_floor_kw, first_year_bill, same_schedule
 from advisor.analysis.year import Year
 from advisor.billing.bill import Bill
 from advisor.billing.lines import to_cents
@@ -24,7 +24,7 @@ _ROUNDING = Decimal("0.05")
 def switch_dates(site: Site, tariff: Tariff, data_end: date) -> Timeline:
     """When the site could start on a schedule, and for how long that binds it."""
     current = site.current
-    staying = current is not None and current.name == tariff.name
+    staying = same_schedule(tariff, current)
     years = 1 if staying else max(tariff.term.years, 1)
     if staying or current is None or site.contract_start is None:
         return Timeline(site.switch_date or data_end, None, None, years)
@@ -46,7 +46,7 @@ def first_billing_month(site: Site, tariff: Tariff, ranked: Sequence[Cycle], dat
 
 
 def floor_on_entry_kw(year: Year, tariff: Tariff) -> Decimal | None:
-    if year.current is None or not ratchets(tariff):
+    if year.current is None or not enters_under_clause(tariff, year.current):
         return None
     return entry_floor_kw(tariff, year.current, year.metered(year.current), first_month(year, tariff))
 
@@ -54,11 +54,10 @@ def floor_on_entry_kw(year: Year, tariff: Tariff) -> Decimal | None:
 def first_year(year: Year, contract: Contract, test_year: Bill, month: int | None = None) -> FirstYear:
     """The load behind the test year's bill, billed from `month` on (default: from this schedule's own start)."""
     tariff = contract.tariff
-    held = bool(ratchets(tariff))
     past = Past(
         first_month(year, tariff) if month is None else month,
         year.account,
-        year.metered(tariff) if held else (),
+        year.metered(tariff) if tariff.months_back else (),
         year.determinants(tariff),
         floor_on_entry_kw(year, tariff),
     )

@@ -1,35 +1,54 @@
-"""One site's steady year: its load, cycles and equipment, and what the meter measured by each schedule's periods."""
+"""One site's test year: its load, cycles and equipment, and what the meter measured by each schedule's periods."""
 
 from dataclasses import dataclass, field, replace
 from datetime import date
 from decimal import Decimal
 from functools import cached_property
 
-from advisor.analysis.case import Case
+from advisor.analysis.case import Case, for_site
 from advisor.analysis.eligibility.rules import Customer, Verdict, assess
 from advisor.analysis.first_year import entry_clause, has_entry_periods
-from advisor.analysis.history import History, site_history
+from advisor.analysis.history import History, site_history, site_records
 from advisor.assets.equipment import Equipment
 from advisor.billing.lines import to_cents
 from advisor.billing.usage import Determinants, measure
+from advisor.common.errors import Note
 from advisor.meter.load import Load
+from advisor.meter.quality.plausible import doubts
 from advisor.results.advice import Period
 from advisor.scenario.resolved import Scenario, Site, located
 from advisor.tariff.contract import Account, Contract
 from advisor.tariff.cycles import Cycles, cut_test_year
+from advisor.tariff.history import PeakHistory
 from advisor.tariff.prices import exact
 from advisor.tariff.schema import Tariff
 
 
 def customer_of(site: Site) -> Customer:
-    current = site.current.name if site.current else None
-    return Customer(site.account.customer_class, site.three_phase, current, site.facts)
+    current, variant_of = (site.current.name, site.current.variant_of) if site.current else (None, None)
+    return Customer(site.account.customer_class, site.three_phase, current, site.facts, variant_of)
 
 
 def in_the_running(scenario: Scenario, site: Site) -> list[Tariff]:
     """The scenario's schedules, and the site's current one whether it is listed or not."""
     tariffs = {tariff.name: tariff for tariff in scenario.tariffs}
     return list((tariffs | ({site.current.name: site.current} if site.current else {})).values())
+
+
+def load_doubts(site: Site) -> tuple[Note, ...]:
+    """Where the load is so far from the site's bills or its service that it may have been misread."""
+    billed = [(bill.start, bill.end, bill.kwh, bill.peak_kw) for bill in site_records(site).bills]
+    return doubts(site.load, billed, site.service_limit_kw) if site.load else ()
+
+
+def _for_peaks(contract: Contract) -> Contract:
+    """Earlier data serves only as history, so it needs no hourly prices."""
+    tariff = contract.tariff
+    if not tariff.has_hourly_prices:
+        return contract
+    keys = {name: getattr(tariff, name) for name in Tariff.model_fields}
+    unpriced = Tariff.model_construct(**keys | {"charges": [], "minimums": [], "standard_bill": False})
+    return replace(contract, tariff=unpriced)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +62,7 @@ class Year:
     readings: Load
     """The part that is ranked."""
     overrides_read_dates: bool = False
-    _cases: dict[object, Case] = field(default_factory=dict)
+    _cases: dict[tuple[int, bool], Case] = field(default_factory=dict)
     """One for each way in which the equipment has had to be fitted."""
     _measured: dict[tuple[str, bool], list[Determinants]] = field(default_factory=dict)
 
@@ -51,13 +70,14 @@ class Year:
     def of(cls, scenario: Scenario, site: Site, *, calendar_months: bool = False) -> "Year":
         """Raises InputError for an impossible request, so build every site's before any solve."""
         assert site.load is not None
-        # One set of cycles serves all schedules, so that each is ranked on the same half hours.
+        # One set of cycles serves all schedules, so that each is ranked on the same intervals.
         leading = min(in_the_running(scenario, site), key=lambda t: (t.calendar_months, t.timezone is None))
         history = site_history(site, leading, calendar_months=calendar_months)
         rows, cycles = cut_test_year(site.load, history.cycles)
         load = site.load if len(rows) == len(site.load) else site.load.part(rows)
         year = cls(scenario, site, site.load, history, cycles, load)
-        year.case(year.contract(leading))
+        for tariff in in_the_running(scenario, site):
+            year.case(year.contract(tariff))
         return year
 
     def with_site(self, site: Site) -> "Year":
@@ -65,9 +85,12 @@ class Year:
         return replace(self, site=site, _cases={}, _measured={})
 
     def case(self, contract: Contract) -> Case:
-        key = None
+        contract = for_site(contract, self.site)
+        key = contract.step_minutes, contract.pays_for_export
         if key not in self._cases:
             self._cases[key] = Case.of(self.site, self.readings, self.cycles, contract, self.account)
+        with located(self.site.where):
+            contract.check(self.readings)
         return replace(self._cases[key], contract=contract)
 
     def names(self, tariff: Tariff) -> bool:
@@ -147,30 +170,37 @@ class Year:
         return bool(self.data.start_s[0] < self.load.start_s[0])
 
     def contract(self, tariff: Tariff) -> Contract:
-        """For the steady year: it repeats, whatever the real history, and pays the latest prices."""
-        account = replace(self.account, repeat_history=True, earlier_peaks_kw={})
-        return self.scenario.contract(self.site, tariff, account, latest_prices=True)
+        """For the unchanged test year: it repeats, whatever the real history, and pays the latest prices."""
+        account = replace(self.account, repeat_history=True, history=PeakHistory())
+        contract = self.scenario.contract(self.site, tariff, account, latest_prices=True)
+        return for_site(contract, self.site.with_assets(asset for asset in self.site.assets if asset.installed))
 
     def determinants(self, tariff: Tariff) -> list[Determinants]:
         """The unchanged load of each ranked cycle."""
-        return self._measure(tariff, self.load, self.cycles)
+        return self._measure(tariff, ranked=True)
 
     def metered(self, tariff: Tariff) -> list[Determinants]:
         """Every cycle of the data, as the meter showed it."""
-        return self._measure(tariff, self.data, self.history.cycles)
+        return self._measure(tariff, ranked=False)
 
-    def _measure(self, tariff: Tariff, load: Load, cycles: Cycles) -> list[Determinants]:
-        key = tariff.name, cycles is self.cycles
-        if key not in self._measured:
+    def _measure(self, tariff: Tariff, ranked: bool) -> list[Determinants]:
+        if (key := (tariff.name, ranked)) not in self._measured:
+            contract = self.contract(tariff)
+            if ranked:
+                case = self.case(contract)
+                load, cycles = case.load, case.cycles
+            else:
+                load, cycles, contract = self.data, self.history.cycles, _for_peaks(contract)
             with located(self.site.where):
-                self._measured[key] = measure(load, tariff, cycles)
+                self._measured[key] = measure(load, contract, cycles)
         return self._measured[key]
 
     def hours_of(self, tariff: Tariff) -> Tariff | None:
         """A schedule that says which hours are on-peak, for one that speaks of them without having any."""
         entry = entry_clause(tariff)
         others = (self.current, *self.scenario.book.tariffs.values(), *self.scenario.tariffs)
-        return next((other for other in others if entry and other and has_entry_periods(other, entry)), None)
+        timed = (other for other in others if entry and other and has_entry_periods(other, entry))
+        return next((other for other in timed if not other.events and not other.has_hourly_prices), None)
 
     def assess(self, tariff: Tariff) -> Verdict:
         hours_of = self.hours_of(tariff)

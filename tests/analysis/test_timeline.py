@@ -1,4 +1,4 @@
-"""The first year beside the steady one, and the term."""
+"""The first year beside the test year, and the term."""
 
 from datetime import date
 from decimal import Decimal
@@ -72,3 +72,23 @@ def test_a_switch_on_a_read_date_starts_with_the_bill_that_ends_a_month_later():
     site = site_advice(load, "TOU-EO", read_dates=reads, switch_date=date(2020, 5, 16))
     first = site.option("PLM-8").first_year.bill.months[0].usage.cycle
     assert (first.name, first.start) == ("2020-06", date(2020, 5, 16))
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_each_of_two_ratchets_remembers_its_own_peaks(tmp_path, order):
+    # 100 kW, and 500 kW from 00:00 to 03:00 in July: (876,000 + 31 x 1,200) kWh at 5 cents are $45,660.
+    # On-peak, 12 x 100 kW at $15 are $18,000. At all hours, 500 + 11 x 400 kW at $5 are $24,500.
+    ratchet = "ratchet = { percent = { all = 80 } }"
+    demands = [f'[[demand]]\nname = "day"\nperiod = "on"\n{ratchet}\n', f'[[demand]]\nname = "peak"\n{ratchet}\n']
+    path = tmp_path / "two.toml"
+    path.write_text(
+        'format = 1\nname = "two"\nseasons = { all = [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12] }\n'
+        'period = [{ name = "on", when = [{ hours = ["14:00-19:00"] }] }, { name = "off" }]\n'
+        + "".join(demands[::order])
+        + '[[charge]]\nkind = "energy"\nname = "Energy"\ncents_per_kwh = 5\n'
+        '[[charge]]\nkind = "demand"\nname = "Day"\ndemand = "day"\ndollars_per_kw = 15\n'
+        '[[charge]]\nkind = "demand"\nname = "Peak"\ndemand = "peak"\ndollars_per_kw = 5\n'
+    )
+    load = year(lambda clock: 100 + 400 * ((clock.month % 12 == 6) & (clock.minute < 180)))
+    (option,) = site_advice(load, schedules=[str(path)]).options
+    assert option.first_year.total == option.unchanged.total == 88_160

@@ -12,7 +12,6 @@ from advisor.billing.bill import CycleBill
 from advisor.common.errors import Note
 from advisor.common.text import counted, day, dollars, listed, stretch
 from advisor.results.advice import Option, Sensitivity, SiteAdvice
-from advisor.tariff.charges import ReactiveCharge
 from advisor.tariff.contract import Account, Contract
 from advisor.tariff.schema import Tariff
 
@@ -63,7 +62,7 @@ def load_assumptions(site: SiteAdvice, year: Year) -> Iterator[Note]:
             f"Schedules are ranked on the twelve billing months from {stretch(period.start, period.end)}, taken to "
             f"repeat every year, by total plus operating cost.{older}",
         )
-    reactive = any(isinstance(c, ReactiveCharge) for t in _priced_tariffs(site) for c in t.every_charge())
+    reactive = any(c.line_kind == "reactive" for t in _priced_tariffs(site) for c in t.every_charge())
     if reactive and year.load.kvar is None:
         yield Note("kvar_not_assessed", "The data has no kVAR, so reactive demand is not assessed.")
     if site.has_equipment:

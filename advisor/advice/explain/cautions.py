@@ -8,10 +8,10 @@ from decimal import Decimal
 from advisor.advice.explain.eligibility import broken
 from advisor.advice.explain.summary import needs_equipment, open_contest, span
 from advisor.analysis.eligibility import limits
-from advisor.analysis.first_year import ratchets
 from advisor.analysis.options import PricedOption
 from advisor.analysis.sensitivity import cheapest, price_rise_percent
 from advisor.analysis.year import Year
+from advisor.billing.notes import metering_notes
 from advisor.billing.usage import Determinants
 from advisor.common.clock import month_name
 from advisor.common.errors import Note
@@ -34,9 +34,14 @@ def data_cautions(year: Year, priced: Sequence[PricedOption]) -> Iterator[Note]:
     ranked = [cycle.month for cycle in year.cycles.cycles]
     if older := [month_name(month) for month in ranked if month <= ranked[-1] - 12]:
         yield Note("older_months", f"The latest year has a gap, so the ranking takes {listed(older)} in its place.")
-    held = [one.tariff.name for one in priced if one.is_priced and ratchets(one.tariff)]
-    if held and year.account.repeat_history and not year.account.earlier_peaks_kw:
+    held = [one.tariff.name for one in priced if one.is_priced and one.tariff.months_back and not one.tariff.variant_of]
+    if held and year.account.repeat_history and not year.account.history:
         yield history_repeated(held)
+    for one in priced:
+        if one.option.optimized and (
+            one.option.eligible != "no" or year.names(one.tariff) or one.tariff is year.current
+        ):
+            yield from metering_notes(one.case.readings, one.case.contract)
 
 
 def history_repeated(schedules: Sequence[str]) -> Note:
@@ -84,7 +89,7 @@ def option_cautions(site: SiteAdvice, year: Year, priced: Sequence[PricedOption]
 def _recent_peaks(tariff: Tariff, year: Year) -> Iterator[Note]:
     """The ranked months can miss a peak that the utility still counts: a stated one, or one in a part month."""
     last = year.cycles.cycles[-1].month
-    recent = {month: exact(kw) for month, kw in year.account.earlier_peaks_kw.items() if month > last - 12}
+    recent = {month: exact(kw) for month, kw in year.account.history.stated_kw.items() if month > last - 12}
     for usage in year.metered(tariff) if year.part_months_left_out else ():
         if (month := usage.cycle.month) > last - 12 and usage.cycle.partial:
             recent[month] = max(recent.get(month, Decimal(0)), usage.peak_in().value)

@@ -15,7 +15,8 @@ from advisor.analysis.options import price
 from advisor.analysis.ranking import Choice, Contest, winners
 from advisor.analysis.settings import AdviceSettings, Progress
 from advisor.analysis.standing import Standing
-from advisor.analysis.year import Year
+from advisor.analysis.year import Year, load_doubts
+from advisor.common.errors import InputError
 from advisor.common.files import file_name
 from advisor.optimize.group_rule import GroupRule
 from advisor.results.advice import Advice, Saving, SiteAdvice
@@ -26,7 +27,18 @@ _DEFAULTS = AdviceSettings()
 
 def advise(scenario: Scenario, settings: AdviceSettings = _DEFAULTS, progress: Progress | None = None) -> Advice:
     """Raises InputError for bad input, and CheckError if a plan fails the exact bill or its assets' rules."""
-    settings = replace(settings, time_limit_s=settings.time_limit_s or scenario.time_limit_s)
+    try:
+        return _advise(
+            scenario, replace(settings, time_limit_s=settings.time_limit_s or scenario.time_limit_s), progress
+        )
+    except InputError as error:
+        # A load that was misread is the likelier cause of a service limit that cannot be held.
+        sites = (site for site in scenario.sites if site.service_limit_kw and str(error).startswith(site.where))
+        notes = [note.message for site in sites for note in load_doubts(site) if note.message not in str(error)]
+        raise InputError(" ".join([str(error), *notes]), choices=error.choices) from error
+
+
+def _advise(scenario: Scenario, settings: AdviceSettings, progress: Progress | None) -> Advice:
     sites, rules = line_up(scenario)
     total, done = sum(len(one.tariffs) + 1 if one.year else 1 for one in sites), count()
 

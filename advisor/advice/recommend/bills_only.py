@@ -22,6 +22,7 @@ from advisor.billing.bill import bill_usage
 from advisor.billing.usage import Determinants
 from advisor.common.errors import Note
 from advisor.common.text import counted, dollars, listed, stretch
+from advisor.optimize.bill_bounds.charges import beyond_bills
 from advisor.optimize.bill_bounds.totals import ON_PEAK, CycleTotals
 from advisor.results.advice import (
     Expected,
@@ -37,6 +38,7 @@ from advisor.results.advice import (
 from advisor.results.bills import CycleRange
 from advisor.scenario.resolved import Scenario, Site
 from advisor.tariff.contract import Contract
+from advisor.tariff.history import PeakHistory
 from advisor.tariff.prices import exact
 from advisor.tariff.schema import Tariff
 
@@ -57,15 +59,15 @@ class _Paper:
 
     @classmethod
     def of(cls, scenario: Scenario, site: Site) -> "_Paper":
-        records, tariffs = site_records(site), in_the_running(scenario, site)
+        records, tariffs = site_records(site), _in_reach(scenario, site)
         every, unclear = paper_year(scenario, site, records.bills, tariffs)
         year = [totals for totals in every if not totals.cycle.partial][-12:] or every
         return cls(scenario, site, tariffs, records.bills, every, year, [*records.notes, *unclear])
 
     def contract(self, tariff: Tariff) -> Contract:
-        """For the steady year, with no access charge."""
-        steady = replace(self.site.account, earlier_peaks_kw={}, repeat_history=True)
-        return self.scenario.contract(self.site, tariff, steady, latest_prices=True)
+        """For the test year, with no access charge."""
+        account = replace(self.site.account, history=PeakHistory(), repeat_history=True)
+        return self.scenario.contract(self.site, tariff, account, latest_prices=True)
 
     @property
     def is_exact(self) -> bool:
@@ -77,6 +79,12 @@ class _Paper:
     @property
     def current(self) -> str | None:
         return self.site.current.name if self.site.current else None
+
+
+def _in_reach(scenario: Scenario, site: Site) -> list[Tariff]:
+    """Of a rate book, less what only interval data can judge: hourly prices, and riders that go by a peak's hour."""
+    tariffs = in_the_running(scenario, site)
+    return [t for t in tariffs if scenario.named or t is site.current or not (t.variant_of or beyond_bills(t))]
 
 
 def bills_are_exact(scenario: Scenario, site: Site) -> bool:
@@ -247,10 +255,14 @@ def _first_year(paper: _Paper, priced: PricedBills) -> FirstYear | None:
     """None where it hangs on peaks by period that the bills do not print."""
     contract, bill = priced.contract, priced.bill
     tariff = contract.tariff
-    if not (held := ratchets(tariff)):
+    if not ratchets(tariff):
         return FirstYear(bill.base, bill.total, bill)
     usages, (floor_kw, settled) = paper.usages(tariff), _entry_floor(paper, tariff)
-    if not settled or any(period for period, _ in held) or bill_usage(usages, contract).total != bill.total:
+    if (
+        not settled
+        or any(d.period for d in tariff.demands if d.ratchet)
+        or bill_usage(usages, contract).total != bill.total
+    ):
         return None
     account, _ = with_earlier_peaks(paper.site, [totals.cycle for totals in paper.every], ())
     past = Past(_first_month(paper, tariff), account, paper.usages(tariff, every=True), usages, floor_kw)
@@ -306,5 +318,5 @@ def _cautions(paper: _Paper, advice: SiteAdvice, priced: Mapping[str, PricedBill
                 f"Coming from {paper.current}, the first year on {name} has a floor of up to {floor_kw:,.1f} kW on its "
                 "billing demand. Add on_peak_kw to the bills to price that year.",
             )
-        elif ratchets(tariff) and account.repeat_history and not account.earlier_peaks_kw and len(paper.every) <= 12:
+        elif ratchets(tariff) and account.repeat_history and not account.history and len(paper.every) <= 12:
             yield cautions.history_repeated([name])

@@ -1,4 +1,4 @@
-"""Before any solve: each site's steady year, and the verdict and contract of each schedule in its running."""
+"""Before any solve: each site's test year, and the verdict and contract of each schedule in its running."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field

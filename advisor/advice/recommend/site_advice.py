@@ -12,6 +12,7 @@ from advisor.analysis.saving_range import saving_range
 from advisor.analysis.sensitivity import sensitivity
 from advisor.analysis.standing import Standing
 from advisor.analysis.timeline import first_month, first_year, switch_dates, with_term
+from advisor.analysis.year import load_doubts
 from advisor.billing.kw_worth import kw_worth
 from advisor.common.errors import Note
 from advisor.results.advice import Option, Saving, SiteAdvice, Today
@@ -125,7 +126,7 @@ def _in_words(site: SiteAdvice, standing: Standing, choice: Choice) -> SiteAdvic
     year, priced = standing.year, list(standing.priced.values())
     why_none = why_no_recommendation(standing) or "the site is not known to qualify for any of these schedules"
     contracts = [one.case.contract for one in priced if one.is_priced]
-    notes = [*year.data.notes, *year.history.notes, *year.equipment.notes]
+    notes = [*load_doubts(year.site), *year.data.notes, *year.history.notes, *year.equipment.notes]
     notes += [note for one in priced if one.backtest for note in one.backtest.notes]
     asked = [question for one in priced for question in open_questions(one.tariff.name, one.verdict)]
     riders = any(contract.riders for contract in contracts)

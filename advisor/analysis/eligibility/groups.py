@@ -16,13 +16,13 @@ class Applicant:
     name: str
     customer: Customer
     usages: Sequence[Determinants]
-    """The unchanged steady year, by calendar month."""
+    """The unchanged test year, by calendar month."""
     doubt: Finding | None = None
     """Why its bill on the group schedule cannot be relied on, if it cannot."""
 
     @property
     def peaks_kw(self) -> list[float]:
-        """By month of the year, since each site's steady year repeats."""
+        """By month of the year, since each site's test year repeats."""
         by_month = {usage.cycle.month % 12: float(usage.peak_in().value) for usage in self.usages}
         return [by_month.get(month, 0.0) for month in range(12)]
 

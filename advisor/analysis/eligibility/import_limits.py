@@ -15,9 +15,12 @@ from advisor.assets.plant import Plant
 from advisor.common.arrays import Floats
 from advisor.common.clock import month_start
 from advisor.results.advice import Opening
+from advisor.tariff.contract import Contract
 from advisor.tariff.eligibility import Limit
+from advisor.tariff.schema import Tariff
 
 _MONTHS_BACK = 11
+_HAIR_KW = 0.001
 
 
 def staying_eligible(year: Year, case: Case, verdict: Verdict) -> Floats | None:
@@ -27,7 +30,7 @@ def staying_eligible(year: Year, case: Case, verdict: Verdict) -> Floats | None:
         year.hours_of(tariff) if any(finding.cause is Cause.PASSES_BY_HOUR for finding in verdict.findings) else None
     )
     return _least(
-        np.maximum(limits.import_limit_kw(limit, tariff, load, case.cycles, upper_kw, hours_of), load.kw)
+        np.maximum(_limit_kw(case, limit, upper_kw, hours_of), load.kw)
         for limit in tariff.eligibility.limits
         if (upper_kw := limits.upper_kw(limit))
     )
@@ -35,14 +38,28 @@ def staying_eligible(year: Year, case: Case, verdict: Verdict) -> Floats | None:
 
 def getting_in(year: Year, case: Case, verdict: Verdict) -> Floats | None:
     """What holds the site a margin under each limit that it breaks now."""
-    tariff = case.contract.tariff
-    under_kw = (limits.import_limit_kw(limit, tariff, case.load, case.cycles, kw) for limit, kw in _targets(verdict))
+    under_kw = (_limit_kw(case, limit, kw) for limit, kw in _targets(verdict))
     return _least([staying_eligible(year, case, verdict), *under_kw])
 
 
 def _targets(verdict: Verdict) -> list[tuple[Limit, Decimal]]:
     broken = (finding.over for finding in verdict.findings if finding.over)
     return [(limit, upper_kw * (1 - limits.MARGIN)) for limit in broken if (upper_kw := limits.upper_kw(limit))]
+
+
+def _limit_kw(case: Case, limit: Limit, under_kw: Decimal, hours_of: Tariff | None = None) -> Floats:
+    """The most that the meter may show in each interval for the limit's figure to stay under `under_kw`.
+
+    `hours_of` gives the periods for the kinder reading.
+    """
+    tariff, cycles = case.contract.tariff, case.cycles
+    periods = (Contract(hours_of) if hours_of else case.contract).periods(case.load.grid)
+    share = limits.kinder_share if hours_of else limits.share
+    shares = [[float(share(limit, tariff, cycle.month, slot)) for slot in periods.slots] for cycle in cycles.cycles]
+    extra_kw = np.array([[cycle.extra_kw] for cycle in cycles.cycles])
+    with np.errstate(divide="ignore"):
+        table = float(under_kw) / np.array(shares) - extra_kw - _HAIR_KW
+    return np.asarray(table[cycles.cycle_of, periods.slot_of], dtype=np.float64)
 
 
 def _least(limits_kw: Iterable[Floats | None]) -> Floats | None:
@@ -66,9 +83,9 @@ def opening(year: Year, case: Case, verdict: Verdict, plan: Outcome) -> Opening:
         for limit, _ in targets
         if limits.too_large(limit, limits.figure(limit, tariff, [usage]) or Decimal(0))
     )
-    months_back = max((ratchet.months_back for _, ratchet in ratchets(tariff)), default=_MONTHS_BACK)
+    months_back = max((ratchet.months_back for ratchet in ratchets(tariff)), default=_MONTHS_BACK)
     limit, target_kw = targets[0]
-    worst = np.argmax(load.kw / limits.import_limit_kw(limit, tariff, load, case.cycles, target_kw))
+    worst = np.argmax(load.kw / _limit_kw(case, limit, target_kw))
     day, after = load.clock.day, plan.operation.load
     missed = case.bill(after.with_kw(np.where(day == day[worst], load.kw, after.kw)))
     opens = month_start(last_over + months_back + 1)

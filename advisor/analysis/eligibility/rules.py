@@ -23,6 +23,8 @@ class Customer:
     three_phase: bool = True
     current_schedule: str | None = None
     facts: Mapping[str, bool] = field(default_factory=dict)
+    variant_of: str | None = None
+    """The schedule that the current one is, with an optional rider added."""
 
 
 class Cause(Enum):
@@ -126,7 +128,10 @@ def assess_own_rules(
 
 
 def _customer_findings(tariff: Tariff, customer: Customer) -> Iterator[Finding]:
-    rules, on_it = tariff.eligibility, customer.current_schedule == tariff.name
+    rules, on_it = (
+        tariff.eligibility,
+        (customer.variant_of or customer.current_schedule) == (tariff.variant_of or tariff.name),
+    )
     if rules.customer_class not in (None, customer.customer_class):
         yield Finding("no", Cause.OTHER_CLASS)
     if rules.three_phase and not customer.three_phase:
@@ -150,7 +155,7 @@ def _limit_finding(
     if value is None:
         return Finding("confirm", Cause.SEASON_UNSEEN, limit)
     calculated = limit.measure == "calculated_kw"
-    if calculated and customer.facts.get(OFF_PEAK_RIDER):
+    if calculated and customer.facts.get(OFF_PEAK_RIDER) and not tariff.variant_of:
         return Finding("confirm", Cause.OFF_PEAK_RIDER, limit, value)
     if not limits.outside(limit, value):
         return None
