@@ -75,7 +75,7 @@ class Case:
 
     @classmethod
     def of(cls, site: Site, load: Load, cycles: Cycles, contract: Contract, history: Account | None = None) -> Self:
-        """Fit the site's assets to a load, at the step that the contract needs. Raises InputError for an impossible request."""
+        """Fit the site's assets to a load at the step that the contract needs, or raise InputError."""
         contract = for_site(contract, site)
         with located(site.where):
             contract.check(load)

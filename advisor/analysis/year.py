@@ -29,12 +29,6 @@ def customer_of(site: Site) -> Customer:
     return Customer(site.account.customer_class, site.three_phase, current, site.facts, variant_of)
 
 
-def in_the_running(scenario: Scenario, site: Site) -> list[Tariff]:
-    """The scenario's schedules, and the site's current one whether it is listed or not."""
-    tariffs = {tariff.name: tariff for tariff in scenario.tariffs}
-    return list((tariffs | ({site.current.name: site.current} if site.current else {})).values())
-
-
 def load_doubts(site: Site) -> tuple[Note, ...]:
     """Where the load is so far from the site's bills or its service that it may have been misread."""
     billed = [(bill.start, bill.end, bill.kwh, bill.peak_kw) for bill in site_records(site).bills]
@@ -71,12 +65,12 @@ class Year:
         """Raises InputError for an impossible request, so build every site's before any solve."""
         assert site.load is not None
         # One set of cycles serves all schedules, so that each is ranked on the same intervals.
-        leading = min(in_the_running(scenario, site), key=lambda t: (t.calendar_months, t.timezone is None))
+        leading = min(scenario.offered(site), key=lambda t: (t.calendar_months, t.timezone is None))
         history = site_history(site, leading, calendar_months=calendar_months)
         rows, cycles = cut_test_year(site.load, history.cycles)
         load = site.load if len(rows) == len(site.load) else site.load.part(rows)
         year = cls(scenario, site, site.load, history, cycles, load)
-        for tariff in in_the_running(scenario, site):
+        for tariff in scenario.offered(site):
             year.case(year.contract(tariff))
         return year
 
@@ -95,7 +89,7 @@ class Year:
 
     def names(self, tariff: Tariff) -> bool:
         """Whether the scenario asks for this schedule by name."""
-        return self.scenario.named and any(one.name == tariff.name for one in self.scenario.tariffs)
+        return self.scenario.catalog.named and any(one.name == tariff.name for one in self.scenario.catalog.tariffs)
 
     def by_calendar_month(self) -> "Year":
         if not self.site.read_dates and self.site.bills is None:
@@ -124,7 +118,7 @@ class Year:
     @cached_property
     def equipment(self) -> Equipment:
         """As fitted for the current schedule, or else for the first."""
-        return self.case(self.contract(self.current or self.scenario.tariffs[0])).equipment
+        return self.case(self.contract(self.current or self.scenario.offered(self.site)[0])).equipment
 
     @property
     def load(self) -> Load:
@@ -198,7 +192,7 @@ class Year:
     def hours_of(self, tariff: Tariff) -> Tariff | None:
         """A schedule that says which hours are on-peak, for one that speaks of them without having any."""
         entry = entry_clause(tariff)
-        others = (self.current, *self.scenario.book.tariffs.values(), *self.scenario.tariffs)
+        others = (self.current, *self.scenario.catalog.book.tariffs.values(), *self.scenario.catalog.tariffs)
         timed = (other for other in others if entry and other and has_entry_periods(other, entry))
         return next((other for other in timed if not other.events and not other.has_hourly_prices), None)
 

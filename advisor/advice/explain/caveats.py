@@ -31,8 +31,8 @@ def price_labels(scenario: Scenario, tariffs: Iterable[Tariff]) -> tuple[str, st
     """The rate book and the riders that priced these tariffs; "none" where the scenario's played no part."""
     tariffs = list(tariffs)
     books = [tariff.rate_book for tariff in tariffs if tariff.rate_book]
-    book = scenario.book.name if scenario.book.name in books else next(iter(books), "none")
-    return book, scenario.riders_label if any(map(scenario.riders_of, tariffs)) else "none"
+    book = scenario.catalog.book.name if scenario.catalog.book.name in books else next(iter(books), "none")
+    return book, scenario.catalog.riders_label if any(map(scenario.catalog.riders_of, tariffs)) else "none"
 
 
 def _of_prices(scenario: Scenario, sites: Sequence[SiteAdvice]) -> Iterator[Note]:
@@ -42,9 +42,9 @@ def _of_prices(scenario: Scenario, sites: Sequence[SiteAdvice]) -> Iterator[Note
     for said in (*(book.caveats for book in books), *(tariff.caveats for tariff in tariffs)):
         yield from (Note(caveat.code, caveat.message) for caveat in said)
     for tariff in tariffs:
-        yield from scenario.rider_notes(tariff)
-    bare = [tariff.name for tariff in tariffs if scenario.riders_of(tariff) is None]
-    if scenario.riders_label == "none":
+        yield from scenario.catalog.rider_notes(tariff)
+    bare = [tariff.name for tariff in tariffs if scenario.catalog.riders_of(tariff) is None]
+    if scenario.catalog.riders_label == "none":
         yield Note("base_only", "Riders are left out, so these are base amounts and not what the utility would bill.")
     elif 0 < len(bare) < len(tariffs):
         yield Note(

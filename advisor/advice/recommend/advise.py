@@ -126,5 +126,5 @@ def _advice(scenario: Scenario, sites: tuple[SiteAdvice, ...], groups: Mapping[s
         saving=saving,
         groups=groups,
         caveats=said,
-        rider_set=next(filter(None, map(scenario.riders_of, tariffs)), None),
+        rider_set=next(filter(None, map(scenario.catalog.riders_of, tariffs)), None),
     )

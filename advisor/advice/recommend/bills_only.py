@@ -17,7 +17,7 @@ from advisor.analysis.paper_bills.past import PastBill
 from advisor.analysis.ranking import Choice
 from advisor.analysis.sensitivity import sensitivity_of_bills
 from advisor.analysis.timeline import first_billing_month
-from advisor.analysis.year import customer_of, in_the_running
+from advisor.analysis.year import customer_of
 from advisor.billing.bill import bill_usage
 from advisor.billing.usage import Determinants
 from advisor.common.errors import Note
@@ -83,8 +83,8 @@ class _Paper:
 
 def _in_reach(scenario: Scenario, site: Site) -> list[Tariff]:
     """Of a rate book, less what only interval data can judge: hourly prices, and riders that go by a peak's hour."""
-    tariffs = in_the_running(scenario, site)
-    return [t for t in tariffs if scenario.named or t is site.current or not (t.variant_of or beyond_bills(t))]
+    tariffs = scenario.offered(site)
+    return [t for t in tariffs if scenario.catalog.named or t is site.current or not (t.variant_of or beyond_bills(t))]
 
 
 def bills_are_exact(scenario: Scenario, site: Site) -> bool:
@@ -168,7 +168,7 @@ def _sensitivity(
 
 def _judged(paper: _Paper, tariff: Tariff) -> Verdict:
     # Peaks by period that the bills do not print count as the month's own, which can only make a limit harder to meet.
-    entry, others = entry_clause(tariff), (*paper.tariffs, *paper.scenario.book.tariffs.values())
+    entry, others = entry_clause(tariff), (*paper.tariffs, *paper.scenario.catalog.book.tariffs.values())
     timed = next((other for other in others if entry and has_entry_periods(other, entry)), None)
     by_hour = paper.usages(timed) if timed else []
     verdict = assess(tariff, customer_of(paper.site), paper.usages(tariff), by_hour)
@@ -183,7 +183,7 @@ def _priced(paper: _Paper, tariff: Tariff, verdict: Verdict) -> PricedBills | No
     if tariff.eligibility.group and (verdict.eligible != "no" or tariff.name == paper.current):
         account = replace(contract.account, access_charge_per_month=_access_charge(paper, tariff))
         contract = replace(contract, account=account)
-    if not fits_the_cycles(tariff, paper.bills) or (lacks_access_charge(contract) and not paper.scenario.named):
+    if not fits_the_cycles(tariff, paper.bills) or (lacks_access_charge(contract) and not paper.scenario.catalog.named):
         return None
     return price_paper(paper.year, contract)
 

@@ -7,7 +7,7 @@ from advisor.advice.recommend.bills_only import bills_are_exact
 from advisor.analysis.eligibility.groups import Applicant, screen
 from advisor.analysis.eligibility.rules import Cause, Finding, Verdict
 from advisor.analysis.history import site_records
-from advisor.analysis.year import Year, customer_of, in_the_running
+from advisor.analysis.year import Year, customer_of
 from advisor.billing.usage import Determinants, Peak
 from advisor.common.errors import InputError
 from advisor.optimize.group_rule import GroupRule
@@ -35,7 +35,7 @@ def line_up(scenario: Scenario) -> tuple[list[SiteCases], list[GroupRule]]:
 
 
 def _site_cases(scenario: Scenario, site: Site) -> SiteCases:
-    current, tariffs = site.current, in_the_running(scenario, site)
+    current, tariffs = site.current, scenario.offered(site)
     if current and current.eligibility.group and site.access_charge_per_month is None:
         raise InputError(
             f"{site.where}: it is already on {current.name}, whose bill cannot be worked out without its access "
@@ -44,7 +44,7 @@ def _site_cases(scenario: Scenario, site: Site) -> SiteCases:
     if site.load is None:
         return SiteCases(site, tariffs, None)
     year = Year.of(scenario, site)
-    if any(t.calendar_months and (scenario.named or t is current or not t.eligibility.group) for t in tariffs):
+    if any(t.calendar_months and (scenario.catalog.named or t is current or not t.eligibility.group) for t in tariffs):
         year = year.by_calendar_month()
     return SiteCases(site, tariffs, year)
 

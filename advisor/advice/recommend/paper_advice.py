@@ -17,7 +17,7 @@ def paper_advice(scenario: Scenario, cases: SiteCases, choice: Choice | None = N
     site = cases.site
     advice = advise_from_bills(scenario, site, cases.group_verdicts, choice)
     advice = replace(advice, timeline=_timeline(site, advice))
-    riders = any(scenario.riders_of(tariff) for tariff in cases.tariffs)
+    riders = any(scenario.catalog.riders_of(tariff) for tariff in cases.tariffs)
     advice = replace(
         advice,
         actions=(*advice.actions, *summary.actions(advice, choice.partners_of(site.name) if choice else ())),
