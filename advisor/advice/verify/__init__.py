@@ -1,0 +1,1 @@
+"""The `verify` use case: what the equipment and the switch really saved."""

@@ -1,0 +1,1 @@
+"""Verified savings in the terminal, on a page and in a workbook."""
