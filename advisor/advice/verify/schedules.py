@@ -107,7 +107,9 @@ def _switch(site: Site, cycles: Sequence[Cycle], present: str, previous: str) ->
         return None, Note("switch_date_unknown", message)
     for when in stated:
         if after := [place for place, cycle in enumerate(cycles) if _middle(cycle) >= when]:
-            message = f"The site left {previous} on {day(when)}, so bills are on {present} from {cycles[after[0]].name}."
+            message = (
+                f"The site left {previous} on {day(when)}, so bills are on {present} from {cycles[after[0]].name}."
+            )
             return after[0], Note("switch_date_used", message)
     raise InputError(
         f"{site.where}: the switch to {present} on {stated[-1]} comes after the last bill in the data. Add later "

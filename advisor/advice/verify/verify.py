@@ -145,8 +145,8 @@ def _unmeasured(site: Site) -> Iterator[Note]:
     if left := [asset for asset in site.assets if "submeter" not in asset.files]:
         yield Note(
             "equipment_not_verified",
-            f"There is no submeter for {listed(asset.title for asset in left)}. Whatever {'they' if left[1:] else 'it'} "
-            "did stays in every bill here, and is in no saving.",
+            f"There is no submeter for {listed(asset.title for asset in left)}. What such equipment did stays in "
+            "every bill here, and is in no saving.",
         )
 
 

@@ -48,7 +48,8 @@ def digest(*parts: object) -> str:
 
 def prices_hash(scenario: Scenario) -> str:
     """Of the rate book, the scenario's own tariffs and their riders, as parsed: a changed comment changes nothing."""
-    own = [tariff for site in scenario.sites for tariff in (site.current, site.previous, site.standard) if tariff]
-    tariffs = [*scenario.book.tariffs.values(), *scenario.tariffs, *own]
-    models = [*tariffs, *map(scenario.riders_of, tariffs), *scenario.book.caveats]
-    return digest(scenario.book.name, [model and model.model_dump_json() for model in models])
+    catalog, (site,) = scenario.catalog, scenario.sites
+    own = filter(None, (site.current, site.previous, site.pricing.standard))
+    tariffs = [*catalog.book.tariffs.values(), *catalog.tariffs, *own]
+    models = [*tariffs, *map(catalog.riders_of, tariffs), *catalog.book.caveats]
+    return digest(catalog.book.name, [model and model.model_dump_json() for model in models])

@@ -135,7 +135,7 @@ def scenario_of(job: Job, parsed: Mapping[str, Parsed]) -> Scenario:
     answers: dict[Request, Any] = {request: parsed[key].opened() for request, key in job.sources.items()}
     scenario = resolve(job.keys, Path(), job.source, answers.__getitem__)
     if prices_hash(scenario) != job.prices_hash:
-        raise InputError(f"the worker's rate book {scenario.book.name} differs from this machine's. Reinstall it.")
+        raise InputError("the worker's rate book differs from this machine's. Reinstall it.")
     return replace(scenario, sites=(_sized(scenario.sites[0], job),), notes=(*job.notes, *scenario.notes))
 
 

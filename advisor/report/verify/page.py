@@ -94,7 +94,10 @@ def _peaks_table(site: SiteVerification) -> Table | None:
     if not site.equipment:
         return None
     rows = [
-        [f.month(month.month), *(f.number(kw) for bill in month.bills[:2] for kw in (bill.usage.peak_in().value, bill.billing_kw))]
+        [
+            f.month(month.month),
+            *(f.number(kw) for bill in month.bills[:2] for kw in (bill.usage.peak_in().value, bill.billing_kw)),
+        ]
         for month in site.months
     ]
     columns = ["Peak", "Billed\ndemand", "Peak without\nequipment", "Billed demand\nwithout"]
