@@ -22,8 +22,7 @@ from advisor.billing.bill import bill_usage
 from advisor.billing.usage import Determinants
 from advisor.common.errors import Note
 from advisor.common.text import counted, dollars, listed, stretch
-from advisor.optimize.bill_bounds.charges import beyond_bills
-from advisor.optimize.bill_bounds.totals import ON_PEAK, CycleTotals
+from advisor.optimize.bill_bounds.totals import ON_PEAK, CycleTotals, beyond_bills
 from advisor.results.advice import (
     Expected,
     FirstYear,
