@@ -24,7 +24,7 @@ from advisor.results.bills import BillResult, SiteBill
 from advisor.scenario.resolved import Scenario, Site, located
 from advisor.tariff.books import rate_book
 from advisor.tariff.contract import Contract
-from advisor.tariff.cycles import Cycle
+from advisor.tariff.cycles import Cycle, Cycles
 from advisor.tariff.schema import Tariff
 
 
@@ -43,7 +43,7 @@ def bill_scenario(scenario: Scenario, schedule: str | Path | None = None) -> Bil
         message = f"{chosen.name} is priced from {Path(str(schedule)).name}, not from rate book {catalog.book.name}."
         warnings += [Note("own_tariff_file", message)] * (chosen != catalog.book.tariffs[chosen.name])
     for tariff in tariffs:
-        warnings += _caveats(scenario, tariff)
+        warnings += price_caveats(scenario, tariff)
     return BillResult(*price_labels(scenario, tariffs), bills, list(dict.fromkeys(warnings)))
 
 
@@ -56,6 +56,19 @@ def _default(scenario: Scenario, site: Site) -> Tariff:
         f"{site.where}: there is no schedule to bill on. Pass --schedule, or set current_schedule in a scenario: "
         f"one of {', '.join(tariff.name for tariff in scenario.catalog.tariffs)}, or a tariff file."
     )
+
+
+def metered_terms(
+    scenario: Scenario, site: Site, tariff: Tariff, *, calendar_months: bool = False
+) -> tuple[Contract, Cycles, list[Note]]:
+    """How a site's meter is really billed on a schedule, and what a result must say of that."""
+    history, load = site_history(site, tariff, calendar_months=calendar_months), site.load
+    assert load is not None
+    with located(site.where):
+        contract = site_contract(scenario, site, tariff, history.account)
+        contract.check(load)
+    notes = [*load_notes(load, [contract]), *metering_notes(load, contract), *history.notes]
+    return contract, history.cycles, [*notes, *_history_notes(contract, history.cycles.cycles)]
 
 
 def _site_bill(scenario: Scenario, site: Site, tariff: Tariff) -> tuple[SiteBill, list[Note]]:
@@ -73,21 +86,16 @@ def _site_bill(scenario: Scenario, site: Site, tariff: Tariff) -> tuple[SiteBill
         contract, unused = paper_contract(scenario, site, tariff, bills)
         year, unclear = paper_year(scenario, site, bills, [tariff])
         priced = price_paper(year, contract)
-        bill, ranges, notes = (
-            priced.bill,
-            priced.ranges,
-            [*notes, *unused, *unclear, *bills_only_notes(tariff, site.current)],
-        )
+        bill, ranges = priced.bill, priced.ranges
+        notes += [*unused, *unclear, *bills_only_notes(tariff, site.current)]
+        notes += _history_notes(contract, [totals.cycle for totals in year])
     else:
-        history = site_history(site, tariff)
+        contract, cycles, notes = metered_terms(scenario, site, tariff)
         with located(site.where):
-            contract = site_contract(scenario, site, tariff, history.account)
-            contract.check(site.load)
-            bill, ranges = bill_load(site.load, contract, history.cycles), ()
-        notes = [*load_notes(site.load, [contract]), *metering_notes(site.load, contract), *history.notes]
+            bill, ranges = bill_load(site.load, contract, cycles), ()
     reconciliation = reconcile_site(scenario, site, tariff) if billed_on_it else None
     result = SiteBill(site.name, tariff, bill, ranges, reconciliation, from_bills=site.load is None)
-    notes += [*_cautions(site, result, contract), *_history_notes(contract, result.cycles), *_carried_notes(result)]
+    notes += [*_cautions(site, result, contract), *_carried_notes(result)]
     return result, [*notes, *reconciliation_notes(reconciliation)]
 
 
@@ -145,7 +153,7 @@ def _history_notes(contract: Contract, cycles: Sequence[Cycle]) -> Iterator[Note
     yield Note("history_repeated", f"{message} State peak_history, or add earlier bills.")
 
 
-def _caveats(scenario: Scenario, tariff: Tariff) -> Iterator[Note]:
+def price_caveats(scenario: Scenario, tariff: Tariff) -> Iterator[Note]:
     of_book = rate_book(tariff.rate_book).caveats if tariff.rate_book else []
     yield from (Note(caveat.code, caveat.message) for caveat in (*of_book, *tariff.caveats))
     yield from scenario.catalog.rider_notes(tariff)
