@@ -1,17 +1,24 @@
 """Short ways to bill a hand-made month."""
 
 import tomllib
+from datetime import datetime
 from decimal import Decimal
+from zoneinfo import ZoneInfo
+
+import numpy as np
 
 from advisor.billing.bill import bill_load, bill_usage
 from advisor.billing.usage import Determinants, Peak
-from advisor.common.clock import month_start
+from advisor.common.clock import EASTERN, month_start
 from advisor.common.schema import validate
+from advisor.meter.events import Events
+from advisor.meter.load import Load
 from advisor.tariff.books import book_names, rate_book
 from advisor.tariff.checks import check_tariff
 from advisor.tariff.contract import Account, Contract
 from advisor.tariff.cycles import Cycle, billing_cycles
 from advisor.tariff.schema import Tariff
+from tests.support import make_load
 
 SHIPPED = {name: tariff for book in book_names() for name, tariff in rate_book(book).tariffs.items()}
 
@@ -41,6 +48,27 @@ def contract(tariff, riders=False, **account):
 def bill(tariff, load, riders=False, read_dates=(), **account):
     deal = contract(tariff, riders, **account)
     return bill_load(load, deal, billing_cycles(load, deal.tariff.timezone, read_dates))
+
+
+def instant(stamp):
+    return int(datetime.fromisoformat(stamp).replace(tzinfo=ZoneInfo(EASTERN)).timestamp())
+
+
+def stepped(first, end, kw, minutes, at=None):
+    """A level load read every so many minutes; `at` sets single intervals."""
+    grid = make_load(first, end, kw).at_step(minutes).grid
+    values = np.full(len(grid), float(kw))
+    for stamp, value in (at or {}).items():
+        values[grid.start_s == instant(stamp)] = value
+    return Load(grid, values, source_step_minutes=minutes)
+
+
+def events_of(**named):
+    """By name, a list of starts with their hours."""
+    spans = {
+        name: [(instant(at), instant(at) + round(3600 * hours)) for at, hours in each] for name, each in named.items()
+    }
+    return Events("events.csv", {name: np.array(each) for name, each in spans.items()}, EASTERN)
 
 
 def usage(name, kwh, kw, kvar=None):
