@@ -1,7 +1,7 @@
 """The linear program proposes sizes with perfect foresight; the controller's own results decide among those nearby."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import inf
 
 from advisor.analysis.options import PricedOption
@@ -118,6 +118,6 @@ class _Search:
         except InputError:
             # This size cannot hold the service limit.
             return inf
-        run = case.simulate(self.priced.optimum.dispatch).outcome
+        run = case.simulate(replace(self.priced.optimum.dispatch, sizes={})).outcome
         offers = (a.at_size(sizes[a.name]).offer(self.site.finance) for a in open_to_search(self.site))
         return inf if run is None else float(run.cost) + sum(offer.yearly_cost for offer in offers)
