@@ -141,7 +141,11 @@ class Equipment:
         offer = asset.at_size(summary.size).offer(self.context.finance)
         wear = asset.dollars_per_kwh * (summary.kwh or 0.0)
         flow = cash_flow([offer], offer.saving(gain + summary.operating_cost - wear))
-        return flow.npv, payback_years(flow.net)
+        net, payback = flow.net, payback_years(flow.net)
+        if payback is None and net[-1] > 0:
+            # Past the end of its life, at the last year's rate.
+            payback = float(offer.finance.years - net.sum() / net[-1])
+        return flow.npv, payback
 
     def import_limit_error(self, interval: int, over_kw: float, proven: bool) -> InputError:
         """The message for a service limit that the solver could not hold."""

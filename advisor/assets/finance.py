@@ -97,6 +97,12 @@ class Offer:
         rise, fade = self.finance.growth(self.finance.price_rise_percent), self.finance.growth(-self.quote.fade_percent)
         return dollars * rise * fade
 
+    @property
+    def first_year_weight(self) -> float:
+        """The first year's share of what a steady saving is worth today."""
+        worth = self.saving(1.0) * self.finance.discounts[1:]
+        return float(worth[0] / worth.sum())
+
     @cached_property
     def yearly_cost(self) -> float:
         """The first-year saving at which it just pays: its cost in the terms of a one-year model."""

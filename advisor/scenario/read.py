@@ -64,7 +64,7 @@ def _with_keys(site: Any, keys: Mapping[str, Any]) -> Any:
     if not isinstance(site, dict):
         return site
     joined = {name: site[name] + keys[name] for name in KINDS if isinstance(site.get(name), list) and keys.get(name)}
-    return {name: value for name, value in (site | keys | joined).items() if value is not None}
+    return {name: value for name, value in {**site, **keys, **joined}.items() if value is not None}
 
 
 class _Objects:

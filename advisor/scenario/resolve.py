@@ -106,6 +106,7 @@ class _Resolver:
             contract_start=keys.contract_start,
             switch_date=keys.switch_date,
             pricing=SiteSeries(prices, baseline, events, standard or current),
+            dated_files={kind: folder / getattr(keys, kind) for kind in sources.DATED_KEYS if getattr(keys, kind)},
             assets=keys.assets,
             series=series,
             service_limit_kw=keys.service_limit_kw,

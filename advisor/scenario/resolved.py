@@ -61,6 +61,8 @@ class Site:
     switch_date: date | None = None
     pricing: SiteSeries = NO_SERIES
     """Its hourly prices, baseline, standard schedule and events."""
+    dated_files: Mapping[str, Path] = field(default_factory=dict)
+    """The files of `prices` and `events`, by key, for a controller to read again as they grow."""
     assets: tuple[Asset, ...] = ()
     series: Mapping[tuple[str, str], Load] = field(default_factory=dict)
     """The equipment's own files, by the asset's name and the key."""

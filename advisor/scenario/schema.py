@@ -157,10 +157,10 @@ def _list_of(kind: Any) -> tuple[Any, Any]:
 
 
 _fields: dict[str, Any] = {name: _list_of(kind) for name, kind in KINDS.items()}
-_EquipmentKeys = create_model("_EquipmentKeys", __base__=Model, **_fields)
+_EquipmentKeys: Any = create_model("_EquipmentKeys", __base__=Model, **_fields)
 
 
-class SiteKeys(_EquipmentKeys, _AccountKeys):  # type: ignore[misc, valid-type]
+class SiteKeys(_EquipmentKeys, _AccountKeys):  # type: ignore[misc]
     """One meter, its account and its equipment."""
 
     @property

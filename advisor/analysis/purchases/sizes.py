@@ -6,6 +6,8 @@ from math import inf
 
 from advisor.analysis.options import PricedOption
 from advisor.analysis.standing import Standing
+from advisor.analysis.timeline import first_year
+from advisor.analysis.year import Year
 from advisor.assets.asset import Asset
 from advisor.common.errors import InputError
 from advisor.scenario.resolved import Site
@@ -26,10 +28,10 @@ def best_sizes(standing: Standing) -> Sizes:
     alone = [one for one in offered if not one.option.needs_group] or offered
     lowest, best = inf, None
     for priced in sorted(alone, key=_optimum_cost)[:_MOST_SCHEDULES]:
-        # No size can do better in the backtest than the best size does with foresight.
+        # No size does better in the backtest than the best size does with foresight, but for the first year.
         if _optimum_cost(priced) >= lowest:
             break
-        search = _Search(site, priced, _proposal(site, priced))
+        search = _Search(standing.year, priced, _proposal(site, priced))
         if not standing.settings.replay:
             return search.best
         search.run()
@@ -77,7 +79,7 @@ def _allowed(asset: Asset, size: Mapping[str, float]) -> dict[str, float]:
 class _Search:
     """Along one direction at a time, for as long as a year's cost with the price falls."""
 
-    site: Site
+    year: Year
     priced: PricedOption
     best: Sizes
     lowest: float = inf
@@ -97,7 +99,7 @@ class _Search:
 
     def _directions(self) -> Iterator[tuple[Asset, list[str]]]:
         """The whole size, and then a store's energy alone: without foresight it may need to last longer."""
-        for asset in open_to_search(self.site):
+        for asset in open_to_search(self.year.site):
             yield asset, list(asset.largest_size)
             if "energy_kwh" in asset.largest_size:
                 yield asset, ["energy_kwh"]
@@ -114,10 +116,16 @@ class _Search:
     def _cost(self, sizes: Sizes) -> float:
         assert self.priced.optimum
         try:
-            case = self.priced.case.with_site(at_sizes(self.site, sizes))
+            case = self.priced.case.with_site(at_sizes(self.year.site, sizes))
         except InputError:
             # This size cannot hold the service limit.
             return inf
         run = case.simulate(replace(self.priced.optimum.dispatch, sizes={})).outcome
-        offers = (a.at_size(sizes[a.name]).offer(self.site.finance) for a in open_to_search(self.site))
-        return inf if run is None else float(run.cost) + sum(offer.yearly_cost for offer in offers)
+        if run is None:
+            return inf
+        site = self.year.site
+        offers = [asset.at_size(sizes[asset.name]).offer(site.finance) for asset in open_to_search(site)]
+        # An old ratchet holds back the first year's saving, and the more so the larger the size.
+        held_back = first_year(self.year, case.contract, run.bill).total - run.bill.total
+        yearly_price = sum(offer.yearly_cost for offer in offers)
+        return float(run.cost) + float(held_back) * offers[0].first_year_weight + yearly_price

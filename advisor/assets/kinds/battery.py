@@ -134,7 +134,7 @@ class Battery(StorageAsset):
             retention=spec.retention(step_h),
             dollars_per_kwh=self.wear_per_kwh,
             budgets=tuple(budgets),
-            sizing=self.sizing and self._sizing(self.sizing, context),
+            sizing=self._sizing(self.sizing, context) if self.sizing else None,
             step_hours=step_h,
         )
         return AssetModel(store, standby_kw=standby_kw)

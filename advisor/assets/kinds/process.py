@@ -78,7 +78,7 @@ class Process(MovableAsset):
     def _allowed_starts(self, grid: TimeGrid, places: Ints) -> Ints:
         """A run moves to :00 or :30 at any step, as a crew would have it."""
         starts = self._unbroken(grid, places)
-        return starts[grid.clock.minute[starts] % _START_EVERY_MINUTES == 0]
+        return starts[np.flatnonzero(grid.clock.minute[starts] % _START_EVERY_MINUTES == 0)]
 
     def fit(self, context: SiteContext) -> AssetModel:
         grid, clock, run_steps = context.grid, context.clock, self._run_steps(context.grid)
