@@ -17,8 +17,8 @@ _DAY_SETS = {"weekdays": [0, 1, 2, 3, 4], "weekends": [5, 6], "all": [0, 1, 2, 3
 
 def key(title: str, description: str, default: Any = ..., *, unit: str | None = None, **limits: Any) -> Any:
     """A scenario key, with the label, the help and the unit that a form shows beside it."""
-    extra: dict[str, Any] | None = {"unit": unit} if unit else None
-    return Field(default, title=title, description=description, json_schema_extra=extra, **limits)
+    extra: dict[str, Any] = {"json_schema_extra": {"unit": unit}} if unit else {}
+    return Field(default, title=title, description=description, **extra, **limits)
 
 
 def _visible(text: str) -> str:

@@ -16,7 +16,7 @@ def test_the_reference_matches_the_models():
     assert page == refreshed(page), "Run: python -m tests.scenario.key_tables"
 
 
-@pytest.mark.parametrize("page", ["scenario.md", "equipment.md"])
+@pytest.mark.parametrize("page", ["scenario.md", "equipment.md", "purchases.md"])
 def test_examples_are_valid(page):
     examples = re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
     assert examples
