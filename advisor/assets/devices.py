@@ -213,6 +213,10 @@ class UninterruptibleLoad(_Device):
     load_length: int
     stated_choices: tuple[Ints, ...] | None = None
     """`choices` by the calendar alone, with no day skipped for want of load. None: the same."""
+    shown_kw: Floats | None = None
+    """What is known as it happens: the baseline, and the beginnings of stated runs that the meter then broke off."""
+    measured: bool = False
+    """A submeter says when it runs."""
 
     @property
     def half_hours(self) -> int:
@@ -253,6 +257,7 @@ class UninterruptibleLoad(_Device):
             choices=tuple(starts + before for starts in self.choices),
             load_length=before + self.load_length + after,
             stated_choices=self.stated_choices and tuple(starts + before for starts in self.stated_choices),
+            shown_kw=None if self.shown_kw is None else np.pad(self.shown_kw, (before, after)),
         )
 
 

@@ -1,6 +1,8 @@
 """A batch process: once a day, unbroken, at full power."""
 
 from collections import Counter
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import ClassVar, Literal, Self
 
 import numpy as np
@@ -13,7 +15,7 @@ from advisor.assets.keys import ALL_DAY, KwOrZero, Label, key
 from advisor.assets.kinds.movable import MovableAsset
 from advisor.assets.summary import AssetSummary
 from advisor.assets.timetable import NO_DAY, groups, length_h, month_of_year, short_day, whole_lengths, window_for
-from advisor.common.arrays import Flags, Ints
+from advisor.common.arrays import Flags, Floats, Ints
 from advisor.common.clock import Clock, Hours, day_date
 from advisor.common.errors import Note
 from advisor.common.grid import TimeGrid
@@ -64,9 +66,9 @@ class Process(MovableAsset):
 
     def _days(self, clock: Clock) -> tuple[Ints, Ints, Flags]:
         """The day that each interval serves, the day whose usual run it is in, and whether it is in the window."""
-        usual_day = self.working_days.day_of(clock, Hours.parse(self.runs))
+        baseline_day = self.working_days.day_of(clock, Hours.parse(self.runs))
         window_day = self.working_days.day_of(clock, self._window)
-        return np.where(usual_day != NO_DAY, usual_day, window_day), usual_day, window_day != NO_DAY
+        return np.where(baseline_day != NO_DAY, baseline_day, window_day), baseline_day, window_day != NO_DAY
 
     def _unbroken(self, grid: TimeGrid, places: Ints) -> Ints:
         """The starts from which a whole run stays on `places`."""
@@ -85,32 +87,42 @@ class Process(MovableAsset):
         if not self.kw:
             return AssetModel(UninterruptibleLoad(self.name, 0.0, run_steps, (), len(grid), step_hours=grid.hours))
         self._refuse_short_days(grid)
-        day_of, usual_day, open_to_it = self._days(clock)
+        day_of, baseline_day, open_to_it = self._days(clock)
         places_of = groups(day_of)
         allowed = {day: self._allowed_starts(grid, places[open_to_it[places]]) for day, places in places_of.items()}
         # A run that a clock change or the edge of the data cuts into cannot be told from the rest of the load.
         stated = {
             day: int(places[0])
-            for day, places in groups(usual_day).items()
+            for day, places in groups(baseline_day).items()
             if len(places) == run_steps and len(self._unbroken(grid, places))
         }
-        usual = {
+        baseline = {
             day: start
             for day, start in self._seen_starts(context, stated, places_of).items()
             if context.unclaimed_kw[start : start + run_steps].min() >= self.kw - 1e-6
         }
-        choices, stated_choices = (self._choices(clock, starts, allowed) for starts in (usual, stated))
+        choices, stated_choices = (self._choices(clock, starts, allowed) for starts in (baseline, stated))
         device = UninterruptibleLoad(
             self.name, self.kw, run_steps, choices, len(grid), stated_choices, step_hours=grid.hours
         )
-        context.claim(device.baseline_kw)
-        if skipped := len(groups(usual_day)) - len(usual):
+        shown_kw = device.baseline_kw if self.submeter else self._begun_kw(context, stated.values())
+        device = replace(device, shown_kw=shown_kw, measured=bool(self.submeter))
+        context.claim(shown_kw)
+        if skipped := len(groups(baseline_day)) - len(baseline):
             message = (
-                f"On {skipped} of its {skipped + len(usual)} days the meter does not show a whole run of {self.title} "
-                f"({self.kw:,g} kW, {self.runs}), so those days are left alone."
+                f"On {skipped} of its {skipped + len(baseline)} days the meter does not show a whole run of "
+                f"{self.title} ({self.kw:,g} kW, {self.runs}), so those days are left alone."
             )
             context.notes.append(Note("process_days_skipped", message))
         return AssetModel(device, metered_kw=device.baseline_kw)
+
+    def _begun_kw(self, context: SiteContext, starts: Iterable[int]) -> Floats:
+        """Each stated run for as long as the meter shows it: until then no controller can tell that it breaks off."""
+        begun_kw = np.zeros(len(context.grid))
+        for start in starts:
+            run = slice(start, start + self._run_steps(context.grid))
+            begun_kw[run] = self.kw * np.logical_and.accumulate(context.unclaimed_kw[run] >= self.kw - 1e-6)
+        return begun_kw
 
     def _refuse_short_days(self, grid: TimeGrid) -> None:
         run_h = self.run_hours
@@ -137,23 +149,23 @@ class Process(MovableAsset):
     def _season(self, day: int) -> bool:
         return int(month_of_year(np.array([day]))[0]) in self.summer_months
 
-    def _choices(self, clock: Clock, usual: dict[int, int], allowed: dict[int, Ints]) -> tuple[Ints, ...]:
+    def _choices(self, clock: Clock, baseline: dict[int, int], allowed: dict[int, Ints]) -> tuple[Ints, ...]:
         if self.start == "daily":
             return tuple(
-                np.array([start, *allowed[day][allowed[day] != start]])[:, None] for day, start in usual.items()
+                np.array([start, *allowed[day][allowed[day] != start]])[:, None] for day, start in baseline.items()
             )
         seasons: dict[bool, list[int]] = {}
-        for day in usual:
+        for day in baseline:
             seasons.setdefault(self._season(day), []).append(day)
         tables = []
         for days in seasons.values():
             at_minute = [{int(clock.minute[start]): int(start) for start in allowed[day][::-1]} for day in days]
             # Where a clock change or the data's edge takes a start away, that one day runs as usual.
             rows = [
-                tuple(starts.get(minute, usual[day]) for day, starts in zip(days, at_minute, strict=True))
+                tuple(starts.get(minute, baseline[day]) for day, starts in zip(days, at_minute, strict=True))
                 for minute in sorted({minute for starts in at_minute for minute in starts})
             ]
-            tables.append(np.array(list(dict.fromkeys([tuple(usual[day] for day in days), *rows]))))
+            tables.append(np.array(list(dict.fromkeys([tuple(baseline[day] for day in days), *rows]))))
         return tuple(tables)
 
     def _starts(self, run: AssetDispatch) -> dict[int, tuple[int, int]]:

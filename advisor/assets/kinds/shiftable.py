@@ -65,9 +65,9 @@ class Shiftable(MovableAsset):
 
     def _days(self, clock: Clock) -> tuple[Ints, Flags, Flags]:
         """The day that each interval serves, whether the load usually runs then, and whether it may move there."""
-        usual_day, window_day = (self.working_days.day_of(clock, hours) for hours in self._stretches())
-        day_of = np.where(usual_day != NO_DAY, usual_day, window_day)
-        return day_of, usual_day != NO_DAY, window_day != NO_DAY
+        baseline_day, window_day = (self.working_days.day_of(clock, hours) for hours in self._stretches())
+        day_of = np.where(baseline_day != NO_DAY, baseline_day, window_day)
+        return day_of, baseline_day != NO_DAY, window_day != NO_DAY
 
     def fit(self, context: SiteContext) -> AssetModel:
         day_of, running, open_to_it = self._days(context.clock)

@@ -72,15 +72,15 @@ class StorageAsset(MeteredAsset):
             lowest, highest = (-from_empty / left).max(), ((spec.capacity_kwh - spec.reserve_kwh - from_empty) / left)
             closing = from_empty[-1] / (1 - left[-1]) if left[-1] < 1 else lowest
             start_kwh = max(min(closing, highest.min()), lowest)
-        levels: Floats = spec.reserve_kwh + from_empty + start_kwh * left
-        return levels
+        stored_kwh: Floats = spec.reserve_kwh + from_empty + start_kwh * left
+        return stored_kwh
 
     def check_state_of_charge(self, run: AssetDispatch) -> None:
-        spec, levels = self.spec(run), self.stored_kwh(run)
+        spec, stored_kwh = self.spec(run), self.stored_kwh(run)
         slack_kwh = 10 * KW_TOLERANCE + 1e-5 * spec.capacity_kwh
-        if run.start_kwh is None and abs(levels[-1] - levels[0]) > slack_kwh:
-            raise self.failure(f"ends {levels[-1] - levels[0]:+,.2f} kWh from the level at which it began")
-        highest, lowest = np.maximum(levels[1:], levels[:-1]), np.minimum(levels[1:], levels[:-1])
+        if run.start_kwh is None and abs(stored_kwh[-1] - stored_kwh[0]) > slack_kwh:
+            raise self.failure(f"ends {stored_kwh[-1] - stored_kwh[0]:+,.2f} kWh from the level at which it began")
+        highest, lowest = np.maximum(stored_kwh[1:], stored_kwh[:-1]), np.minimum(stored_kwh[1:], stored_kwh[:-1])
         self.forbid(run, highest > spec.capacity_kwh + slack_kwh, f"holds over its {spec.capacity_kwh:,g} kWh")
         cause = "draws on its reserve" if spec.reserve_kwh else "gives energy that it does not hold"
         self.forbid(run, lowest < spec.reserve_kwh - slack_kwh, cause)
