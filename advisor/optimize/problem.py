@@ -21,13 +21,15 @@ class Problem:
     plant: Plant
     contract: Contract
     cycles: Cycles
+    fixed_dollars: float = 0.0
+    """The part of the bill that no plan can change, beside the contract's own charges: a standard bill."""
 
 
 @dataclass(frozen=True)
 class Settings:
     time_limit_s: float = DEFAULT_TIME_LIMIT_S
     full_resolution: bool = False
-    """One step for each half hour: the plain model, as a reference."""
+    """One step for each interval: the plain model, as a reference."""
     model_file: Path | None = None
     """Where to save the model as an LP file."""
 
@@ -38,7 +40,7 @@ class Solution:
     cost: float
     """The re-billed total plus operating cost, unrounded."""
     bound: float
-    """No plan costs less."""
+    """No plan costs less, on the exact bill."""
     status: Literal["optimal", "feasible"]
     timed_out: bool = False
     rounds: int = 0
@@ -62,9 +64,9 @@ def widened(plant: Plant, part: Plant, plan: Dispatch) -> Dispatch:
 class ImportLimitError(Exception):
     """No plan was found that keeps the meter under `Plant.import_limit_kw`."""
 
-    def __init__(self, half_hour: int, over_kw: float, proven: bool) -> None:
-        super().__init__(half_hour, over_kw, proven)
-        self.half_hour = half_hour
+    def __init__(self, interval: int, over_kw: float, proven: bool) -> None:
+        super().__init__(interval, over_kw, proven)
+        self.interval = interval
         """Where the closest plan exceeds it most."""
         self.over_kw = over_kw
         """By how much."""

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from advisor.optimize.formulation.pieces import is_convex, pieces_of
+from advisor.optimize.horizon.pieces import is_convex, pieces_of
 
 BANDS = [(200.0, [(3000.0, 0.10), (None, 0.08)]), (400.0, [(None, 0.02)]), (None, [(None, 0.01)])]
 

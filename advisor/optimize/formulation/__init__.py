@@ -1,1 +1,1 @@
-"""Pyomo variables and constraints, each beside its equation in `models/README.md`."""
+"""Pyomo variables and constraints, and nothing else. `models/README.md` gives the equation of each."""

@@ -10,19 +10,22 @@ import numpy as np
 
 from advisor.assets.plant import Dispatch
 from advisor.common.arrays import Floats
-from advisor.optimize.formulation.charges import Quantity
-from advisor.optimize.formulation.devices.base import Values
-from advisor.optimize.formulation.model import DispatchModel
-from advisor.optimize.formulation.peaks import BillingDemandTerms
-from advisor.optimize.refinement.disaggregate import Disaggregated, spread
-from advisor.optimize.refinement.steps import TimeAggregation
-from advisor.optimize.solver.highs import Answer, linear_terms
+from advisor.meter.load import KW_DECIMALS
+from advisor.optimize.formulation.components import Quantity
+from advisor.optimize.horizon.peaks import BillingDemandTerms, PeakLevels
+from advisor.optimize.horizon.steps import TimeAggregation
+from advisor.optimize.refinement.devices.base import Fixings, Values
+from advisor.optimize.refinement.directions import rounded_directions
+from advisor.optimize.refinement.disaggregate import Disaggregated, disaggregate
+from advisor.optimize.refinement.model import DispatchModel
+from advisor.optimize.solver.expressions import linear_terms
+from advisor.optimize.solver.highs import Answer
+from advisor.optimize.solver.warm_start import LINEAR_OPTIONS
 
 _NEGLIGIBLE_DOLLARS = 0.002
 _WELL_INSIDE = 0.02
 _FEW_MONTHS = 3
-# These rows are already lean, so presolve and steepest-edge pricing cost more than they save.
-_LINEAR_OPTIONS: dict[str, int | str] = {"presolve": "off", "simplex_dual_edge_weight_strategy": 1}
+_COLUMNS_WORTH_SPLITTING = 8000
 
 
 class OutOfTimeError(Exception):
@@ -40,19 +43,19 @@ def _value(quantity: Quantity, values: Values) -> float:
 
 class Round:
     def __init__(
-        self, model: DispatchModel, steps: TimeAggregation, levels_kw: Sequence[Floats], deadline_s: float
+        self, model: DispatchModel, steps: TimeAggregation, guesses: Sequence[PeakLevels], deadline_s: float
     ) -> None:
         self.model, self._deadline_s = model, deadline_s
-        model.use_steps(steps, levels_kw)
+        model.use_steps(steps, guesses)
         self.program, self._calm_costs = model.program, model.program.costs + model.tie_break
-        self._peak_columns = self.program.columns(model.charges.peak_kw.values())
+        self._peak_columns = self.program.columns(model.bill.demands.peak_kw.values())
         self.bound = -math.inf
         """No plan costs less: inf if there is none."""
 
     def _solve(self, costs: Floats | None = None) -> Answer:
         """The linear program, whole-number variables taking fractions."""
         self.program.set_costs(self.program.costs if costs is None else costs)
-        self.program.set_options(**_LINEAR_OPTIONS)
+        self.program.set_options(**LINEAR_OPTIONS)
         answer = self.program.solve(self._deadline_s - time.monotonic(), relaxed=True)
         if answer.status == "stopped":
             raise OutOfTimeError
@@ -72,6 +75,8 @@ class Round:
 
     def relax(self) -> Floats | None:
         """Bound the cost, then price each tiered charge by the piece that the solution lies on."""
+        if len(self.program.variables) > _COLUMNS_WORTH_SPLITTING:
+            self.program.start_by_cycle(self._calm_costs, self._deadline_s - time.monotonic())
         solution, self.bound = self._least_moving()
         if solution is None or not (fixed := self._pieces_under(solution)):
             return solution
@@ -79,33 +84,36 @@ class Round:
             priced, _ = self._least_moving()
         return solution if priced is None else priced
 
-    def _pieces_under(self, solution: Floats) -> list[tuple[Any, float]]:
+    def _pieces_under(self, solution: Floats) -> Fixings:
         values, fixed, fractional = self._reader(solution), [], False
-        for choice in self.model.charges.disjunctions:
+        for choice in self.model.bill.tiers.disjunctions:
             point = _value(choice.x, values), _value(choice.y, values)
             depths = [p.depth(point) if v.ub else -math.inf for p, v in zip(choice.pieces, choice.applies, strict=True)]
             fixed.append((choice.applies[int(np.argmax(depths))], 1.0))
             fractional |= values(choice.applies).max() < 1 - 1e-9
         return fixed if fractional else []
 
-    def _holding(self, fixed: Sequence[tuple[Any, float]]) -> Any:
+    def _holding(self, fixed: Fixings) -> Any:
         columns = self.program.columns(variable for variable, _ in fixed)
         return self.program.holding(columns, np.array([value for _, value in fixed]))
 
     def dive(self, solution: Floats) -> Floats:
         """Settle the on/off decisions a few at a time, solving again after each."""
-        operators, steps = self.model.horizon.operators, self.model.steps
         with ExitStack() as held:
-            while fixed := [pair for operator in operators for pair in operator.rounded(steps, self._reader(solution))]:
+            while fixed := self._rounded(self._reader(solution)):
                 held.enter_context(self._holding(fixed))
                 if (deeper := self._solve(self._calm_costs).values) is None:
                     break
                 solution = deeper
         return solution
 
+    def _rounded(self, values: Values) -> Fixings:
+        fixed = [pair for block in self.model.blocks for pair in block.rounded(self.model.steps, values)]
+        return fixed or rounded_directions(self.model, values)
+
     def prune(self, best_cost: float) -> None:
         """Rule out, for all later rounds, each piece on which no plan can beat `best_cost`; this lifts the bound."""
-        for choice in self.model.charges.disjunctions:
+        for choice in self.model.bill.tiers.disjunctions:
             live = [applies for applies in choice.applies if applies.ub]
             for applies in reversed(live):
                 if len(live) > 1 and not self._can_cost(_just_above(best_cost), applies):
@@ -127,7 +135,7 @@ class Round:
         if solution is None:
             return None
         values, candidates = self._reader(solution), []
-        for choice in self.model.charges.disjunctions:
+        for choice in self.model.bill.tiers.disjunctions:
             for quantity in (choice.x, choice.y) if values(choice.applies).max() < 1 - 1e-9 else ():
                 kw = _value(quantity, values)
                 inside_kw = min(kw - quantity.low, quantity.high - kw)
@@ -135,12 +143,12 @@ class Round:
                     candidates.append((inside_kw, quantity.demand, (2 * kw + quantity.low + quantity.high) / 4))
         return max(candidates, key=lambda candidate: candidate[0])[1:] if len(candidates) > _FEW_MONTHS else None
 
-    def branch(self, gap_dollars: float, share_of_time: float, known: Dispatch | None) -> tuple[Floats | None, bool]:
+    def branch(self, gap_dollars: float, share_of_time: float, known: Dispatch | None, most_nodes: int = 2**31 - 1) -> tuple[Floats | None, bool]:
         """Solve with whole numbers to within a gap; returns the solution, and whether the search finished."""
-        flows = zip(self.model.horizon.operators, known.flows_kw, strict=True) if known else ()
-        start = [pair for operator, flow_kw in flows for pair in operator.decisions(self.model.steps, flow_kw)]
+        flows = zip(self.model.blocks, known.flows_kw, strict=True) if known else ()
+        start = [pair for block, flow_kw in flows for pair in block.decisions(self.model.steps, flow_kw)]
         self.program.set_costs(self.program.costs)
-        self.program.set_options(presolve="on", mip_abs_gap=gap_dollars)
+        self.program.set_options(presolve="on", mip_abs_gap=gap_dollars, mip_max_nodes=most_nodes)
         answer = self.program.solve((self._deadline_s - time.monotonic()) * share_of_time, start=start)
         self.bound = max(self.bound, answer.bound)
         if answer.values is None:
@@ -151,14 +159,16 @@ class Round:
                 return solution, answer.status != "stopped"
         return answer.values, answer.status != "stopped"
 
-    def draft(self, solution: Floats) -> tuple[Disaggregated, Floats]:
-        """The half-hour plan of a solution, and the level to which each peak may rise at no cost."""
+    def draft(self, solution: Floats) -> tuple[Disaggregated, PeakLevels]:
+        """The plan by interval of a solution, and the level to which each peak may rise at no cost."""
         levels_kw = self.program.raised(solution, self._peak_columns)[self._peak_columns]
-        return spread(self.model, self._reader(solution), self.model.peaks.caps_kw(levels_kw)), levels_kw
+        values = self._reader(solution)
+        levels = PeakLevels(levels_kw, round(max(float(values([self.model.bill.demands.capacitor_kvar])[0]), 0.0), KW_DECIMALS))
+        return disaggregate(self.model, values, levels), levels
 
-    def closest_to_ceiling(self) -> tuple[Disaggregated, float] | None:
-        """The plan that exceeds the ceiling least, and by how many kW."""
-        over_kw = self.model.pyomo.over_ceiling_kw
+    def closest_to_limit(self) -> tuple[Disaggregated, float] | None:
+        """The plan that exceeds the import limit least, and by how many kW."""
+        over_kw = self.model.pyomo.over_limit_kw
         self.program.limit(over_kw, 1e9)
         self.program.set_objective(over_kw)
         self._calm_costs = self.program.costs + self.model.tie_break / 1e3

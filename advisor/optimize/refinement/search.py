@@ -1,4 +1,4 @@
-"""Refinement: solve over long steps, spread to half hours, re-bill, and split steps until the bill meets the bound."""
+"""Refinement: solve over long steps, disaggregate, re-bill, and split steps until the bill meets the bound."""
 
 import math
 import time
@@ -10,19 +10,23 @@ import numpy as np
 from advisor.assets.plant import Dispatch
 from advisor.common.arrays import Flags, Floats, Ints
 from advisor.common.errors import CheckError
-from advisor.optimize.formulation.devices.base import TOLERANCE_KW
-from advisor.optimize.formulation.horizon import Horizon
-from advisor.optimize.formulation.model import DispatchModel
-from advisor.optimize.formulation.peaks import DemandRanges, Peaks
-from advisor.optimize.problem import ImportLimitError, Problem, Rebill
+from advisor.optimize.horizon.horizon import Horizon
+from advisor.optimize.horizon.peaks import DemandRanges, Peaks
+from advisor.optimize.horizon.reach import TOLERANCE_KW
+from advisor.optimize.horizon.steps import TimeAggregation, changes
+from advisor.optimize.problem import ImportLimitError, Problem, Rebill, Settings
+from advisor.optimize.refinement.devices.table import block_for
 from advisor.optimize.refinement.disaggregate import Disaggregated
+from advisor.optimize.refinement.model import DispatchModel
 from advisor.optimize.refinement.rounds import OutOfTimeError, Round
-from advisor.optimize.refinement.steps import TimeAggregation, changes
 
 _SPLITS_BEFORE_FULL_RESOLUTION = 60
 _RELAXED_SPLITS_WITH_ON_OFF = 3
 _TOO_LOOSE_TO_PRUNE = 0.01
 _SECONDS_TO_EXPLAIN = 10.0
+_MOST_SPLITS = 80
+_SMALL_COLUMNS = 5000
+_NODES_FOR_THE_LAST_CENTS = 200
 
 
 def proven_gap_dollars(cost: float, on_off: bool) -> float:
@@ -33,12 +37,13 @@ def proven_gap_dollars(cost: float, on_off: bool) -> float:
 class Search:
     """Holds the best plan and the best bound so far, so it can be stopped at any time."""
 
-    def __init__(self, problem: Problem, rebill: Rebill, deadline_s: float, full_resolution: bool) -> None:
-        self._problem, self._rebill, self._deadline_s = problem, rebill, deadline_s
-        self.horizon = Horizon(problem)
-        self.model = DispatchModel(self.horizon, Peaks(self.horizon), {})
-        self.levels_kw = self.model.peaks.guesses_kw()
-        self._full_resolution = full_resolution
+    def __init__(self, problem: Problem, rebill: Rebill, deadline_s: float, settings: Settings) -> None:
+        self._problem, self._rebill, self._deadline_s, self._settings = problem, rebill, deadline_s, settings
+        self.blocks = [block_for(device) for device in problem.plant.devices]
+        self.horizon = Horizon(problem, self.blocks)
+        self.peaks = Peaks(self.horizon)
+        self.model = DispatchModel(self.horizon, self.peaks, self.blocks, {}, named=settings.model_file is not None)
+        self.guesses = self.peaks.guesses()
         self.steps = self._first_steps()
         self.best: Dispatch | None = None
         self.cost, self.bound, self.rounds, self.timed_out = math.inf, -math.inf, 0, False
@@ -49,19 +54,24 @@ class Search:
     def _first_steps(self) -> TimeAggregation:
         """Cut at cycles, price periods, the devices' own edges, and where the load crosses a guessed cap."""
         horizon, import_limit_kw = self.horizon, self.horizon.plant.import_limit_kw
-        kept = np.bincount(list(self.model.kept_peaks.values()), minlength=len(horizon))
-        caps_kw = [self.model.peaks.caps_kw(levels_kw) for levels_kw in self.levels_kw]
-        series: list[Floats | Ints | Flags] = [horizon.cell_of, kept]
+        kept = np.zeros(len(horizon), dtype=np.int64)
+        for cycle, interval in self.model.kept_peaks.items():
+            kept[interval : interval + self.peaks.reactive[cycle].meter.window_intervals] = 1
+        caps_kw = [self.peaks.caps_kw(levels) for levels in self.guesses]
+        series: list[Floats | Ints | Flags] = [horizon.bin_of, horizon.hourly_prices, kept]
+        if horizon.surplus_kw.any():
+            series += [horizon.surplus_kw > 0, horizon.idle_kw < 0, horizon.most_kw > 0]
         if import_limit_kw is not None:
             series.append(import_limit_kw)
             caps_kw.append(import_limit_kw)
         # With several devices, it also matters where one of them alone cannot reach the cap.
-        reliefs_kw = [0.0, *(operator.down_kw for operator in horizon.operators if len(horizon.operators) > 1)]
-        series += [horizon.idle_kw - kw > cap_kw + TOLERANCE_KW for cap_kw in caps_kw for kw in reliefs_kw]
+        down_kw = [0.0, *(block.down_kw for block in self.blocks if len(self.blocks) > 1)]
+        series += [horizon.idle_kw - kw > cap_kw + TOLERANCE_KW for cap_kw in caps_kw for kw in down_kw]
         eventful = changes(series, len(horizon)) | (horizon.idle_kw > np.min(caps_kw, axis=0) + TOLERANCE_KW)
-        cuts = changes([*series, *(edge for o in horizon.operators for edge in o.edges(eventful))], len(horizon))
+        cuts = changes([*series, *(edge for o in self.blocks for edge in o.edges(eventful))], len(horizon))
         cuts[0] = True
-        return TimeAggregation(cuts | self._full_resolution)
+        cuts = self.peaks.aligned(cuts | self._settings.full_resolution)
+        return TimeAggregation(cuts, horizon.grid.hours, np.zeros(len(horizon), dtype=np.bool_))
 
     def _offer(self, dispatch: Dispatch) -> None:
         plant = self._problem.plant
@@ -70,8 +80,19 @@ class Search:
             self.best, self.cost = dispatch, cost
 
     @property
+    def has_decisions(self) -> bool:
+        """Whether it has on/off equipment, or had to choose directions. Those are proven to a wider gap."""
+        return self.horizon.on_off or bool(self.steps.one_way.any())
+
+    @property
     def _wanted_gap_dollars(self) -> float:
-        return proven_gap_dollars(self.cost, self.horizon.on_off) * (0.95 if self.horizon.on_off else 0.4)
+        on_off = self.horizon.on_off
+        return proven_gap_dollars(self.cost, on_off) * (0.95 if on_off else 0.4)
+
+    @property
+    def _near_enough(self) -> bool:
+        """Proven, though the last cents might yet be found among the directions."""
+        return self.has_decisions and self.cost - self.bound <= 0.95 * proven_gap_dollars(self.cost, True) < math.inf
 
     @property
     def closed(self) -> bool:
@@ -79,7 +100,7 @@ class Search:
 
     def run(self) -> None:
         """Search the ranges of billing demand, most promising first. Meanwhile `bound` is that of the one in hand."""
-        self._check_ceiling_within_reach()
+        self._check_limit_within_reach()
         root, searched_bound = self.model, math.inf
         waiting: list[tuple[float, DemandRanges]] = [(self.bound, {})]
         while waiting:
@@ -91,7 +112,7 @@ class Search:
             waiting += [(self.bound, half) for half in halves]
             searched_bound = searched_bound if halves else min(searched_bound, self.bound)
         self.model, self.bound = root, searched_bound
-        self.timed_out &= not self.closed
+        self.timed_out &= not (self.closed or self._near_enough)
         if self.bound == math.inf:
             raise self._why_impossible()
         if self.best and root.kept_peaks and not (self.closed or self.timed_out or root.holds_kept_peaks):
@@ -101,14 +122,19 @@ class Search:
         """Close the gap within these ranges, or return their halves."""
         if ranges_kw:
             self._check_time()
-            holds, self.model = self.model.holds_kept_peaks, DispatchModel(self.horizon, self.model.peaks, ranges_kw)
+            holds = self.model.holds_kept_peaks
+            self.model = DispatchModel(self.horizon, self.peaks, self.blocks, ranges_kw, named=False)
             self.model.holds_kept_peaks = holds
         round_, solution = self._refine_relaxed()
         if solution is None:
             return []
         if self.horizon.on_off and not self.closed:
             self._guess_decisions(round_, solution)
-        if self.best is not None and not self.closed and self.model.charges.disjunctions:
+        elif self.has_decisions and not self.closed:
+            self._try(round_, round_.dive(solution))
+        if self._near_enough and len(round_.program.variables) > _SMALL_COLUMNS:
+            return []
+        if self.best is not None and not self.closed and self.model.bill.tiers.disjunctions:
             if self.cost - self.bound > _TOO_LOOSE_TO_PRUNE * self.cost and (halves := self._halves(round_, ranges_kw)):
                 return halves
             round_.prune(self.cost)
@@ -121,40 +147,42 @@ class Search:
 
     def _guess_decisions(self, round_: Round, solution: Floats) -> None:
         """Two quick plans: the relaxation rounded; and limited hours spent where the load is furthest over its cap."""
-        over_kw = self.horizon.idle_kw - self.model.peaks.caps_kw(self.levels_kw[-1])
+        over_kw = self.horizon.idle_kw - self.peaks.caps_kw(self.guesses[-1])
         rounded = self._try(round_, round_.dive(solution)).dispatch
         self._polish(rounded)
-        if not self.closed and (limited := self.horizon.hours_limited):
+        if not self.closed and (limited := self.model.hours_limited):
             urgency = np.maximum(over_kw + self.horizon.idle_kw.max(), 0.0)
-            flows = zip(self.horizon.operators, rounded.flows_kw, strict=True)
+            flows = zip(self.blocks, rounded.flows_kw, strict=True)
             flows_kw = tuple(-urgency * (o.down_kw > 0) if o in limited else flow_kw for o, flow_kw in flows)
             self._polish(replace(rounded, flows_kw=flows_kw))
 
     def _halves(self, round_: Round, ranges_kw: DemandRanges) -> list[DemandRanges]:
         """Branching on one month's pieces leaves the others loose; halving a ratcheted demand tightens them all."""
         loosest = round_.loosest_demand()
-        return self.model.peaks.halves(ranges_kw, *loosest) if loosest else []
+        return self.peaks.halves(ranges_kw, *loosest) if loosest else []
 
     def _check_time(self) -> None:
         if time.monotonic() > self._deadline_s:
             raise OutOfTimeError
 
-    def _next_round(self, new_cuts: Flags | bool = False) -> Round:
+    def _next_round(self, draft: Disaggregated | None = None, *, full_resolution: bool = False) -> Round:
         self._check_time()
         self.rounds += 1
-        self.steps = TimeAggregation(self.steps.cuts | new_cuts)
-        return Round(self.model, self.steps, self.levels_kw, self._deadline_s)
+        if draft:
+            cuts = self.peaks.aligned(self.steps.cuts | draft.new_cuts | full_resolution)
+            self.steps = replace(self.steps, cuts=cuts, one_way=self.steps.one_way | draft.new_one_way)
+        return Round(self.model, self.steps, self.guesses, self._deadline_s)
 
     def _refine_relaxed(self) -> tuple[Round, Floats | None]:
         """Split steps under the linear program, until it has nothing more to teach."""
         round_, splits = self._next_round(), 0
         while (solution := round_.relax()) is not None:
             draft = self._try(round_, solution)
-            enough = self.horizon.on_off and splits >= _RELAXED_SPLITS_WITH_ON_OFF
-            if self.closed or enough or not draft.new_cuts.any():
+            enough = splits >= (_RELAXED_SPLITS_WITH_ON_OFF if self.horizon.on_off else _MOST_SPLITS)
+            if self.closed or enough or not draft.asks_for_more:
                 return round_, solution
             splits += 1
-            round_ = self._next_round(draft.new_cuts | (splits > _SPLITS_BEFORE_FULL_RESOLUTION))
+            round_ = self._next_round(draft, full_resolution=splits > _SPLITS_BEFORE_FULL_RESOLUTION)
         self.bound = math.inf
         return round_, None
 
@@ -162,33 +190,37 @@ class Search:
         """Split steps under branch and bound. With on/off equipment, some time is kept back to polish its plan."""
         on_off = self.horizon.on_off
         while True:
-            gap_dollars = 0.7 * proven_gap_dollars(self.bound, on_off) if on_off else 0.004
-            solution, finished = round_.branch(gap_dollars, 0.7 if on_off else 0.9, self.best)
-            self.bound, self.timed_out = max(self.bound, round_.bound), self.timed_out or not finished
+            if self._near_enough:
+                solution, _ = round_.branch(0.004, 0.3, self.best, _NODES_FOR_THE_LAST_CENTS)
+            else:
+                gap_dollars = 0.7 * proven_gap_dollars(self.bound, True) if self.has_decisions else 0.004
+                solution, finished = round_.branch(gap_dollars, 0.7 if on_off else 0.9, self.best)
+                self.timed_out |= not finished
+            self.bound = max(self.bound, round_.bound)
             if solution is None:
                 return
             draft = self._try(round_, solution)
             if on_off and not self.closed:
                 self._polish(draft.dispatch)
-            if self.closed or not draft.new_cuts.any():
+            if self.closed or not draft.asks_for_more:
                 return
-            round_ = self._next_round(draft.new_cuts)
+            round_ = self._next_round(draft)
 
     def _try(self, round_: Round, solution: Floats) -> Disaggregated:
         self.bound = max(self.bound, round_.bound)
-        draft, levels_kw = round_.draft(solution)
-        self.levels_kw = [self.levels_kw[0], levels_kw]
+        draft, levels = round_.draft(solution)
+        self.guesses = [self.guesses[0], levels]
         if draft.allowed:
             self._offer(draft.dispatch)
         return draft
 
     def _polish(self, dispatch: Dispatch, *, hold_kept_peaks: bool = False) -> None:
         """Keep a plan's on/off decisions and solve the rest properly. That gives a plan, never a bound."""
-        flows = zip(self.horizon.operators, dispatch.flows_kw, strict=True)
-        plant = self._problem.plant.with_devices([operator.settled(flow_kw) for operator, flow_kw in flows])
-        if plant.meter_kw(plant.idle).min() < -TOLERANCE_KW:
+        flows = zip(self.blocks, dispatch.flows_kw, strict=True)
+        plant = self._problem.plant.with_devices([block.settled(flow_kw) for block, flow_kw in flows])
+        if not plant.exports and plant.idle_kw.min() < -TOLERANCE_KW:
             return
-        search = Search(replace(self._problem, plant=plant), self._rebill, self._deadline_s, self._full_resolution)
+        search = Search(replace(self._problem, plant=plant), self._rebill, self._deadline_s, replace(self._settings, model_file=None))
         search.model.holds_kept_peaks = hold_kept_peaks
         try:
             search.run()
@@ -198,24 +230,24 @@ class Search:
         if search.best is not None:
             self._offer(search.best)
 
-    def _check_ceiling_within_reach(self) -> None:
+    def _check_limit_within_reach(self) -> None:
         if (import_limit_kw := self.horizon.plant.import_limit_kw) is not None:
             over_kw = self.horizon.idle_kw - self.horizon.down_kw - import_limit_kw
             if over_kw.max() > TOLERANCE_KW:
                 raise ImportLimitError(int(over_kw.argmax()), float(over_kw.max()), proven=True)
 
     def _why_impossible(self) -> Exception:
-        """Refine toward the plan that exceeds the ceiling least, to say where and by how much."""
+        """Refine toward the plan that exceeds the import limit least, to say where and by how much."""
         import_limit_kw, closest = self.horizon.plant.import_limit_kw, None
         self._deadline_s = time.monotonic() + _SECONDS_TO_EXPLAIN
         with suppress(OutOfTimeError):
             while import_limit_kw is not None and self.best is None and (not closest or closest[0].new_cuts.any()):
-                if not (closer := self._next_round(closest[0].new_cuts if closest else False).closest_to_ceiling()):
+                if not (closer := self._next_round(closest[0] if closest else None).closest_to_limit()):
                     break
                 closest = closer
         if import_limit_kw is None or closest is None:
             return CheckError("the model has no solution, although the equipment's usual operation should be one")
         draft, over_kw = closest
         at_worst = self.horizon.plant.meter_kw(draft.dispatch) - import_limit_kw >= over_kw - 1e-3
-        half_hour = int(np.argmax(np.where(at_worst, self.horizon.idle_kw - import_limit_kw, -np.inf)))
-        return ImportLimitError(half_hour, over_kw, proven=True)
+        interval = int(np.argmax(np.where(at_worst, self.horizon.idle_kw - import_limit_kw, -np.inf)))
+        return ImportLimitError(interval, over_kw, proven=True)

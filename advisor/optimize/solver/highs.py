@@ -4,29 +4,21 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import compress
 from typing import Any, Literal
 
 import highspy
 import numpy as np
-from pyomo.core import Constraint, NonNegativeReals, Objective, Var, minimize
-from pyomo.core.base.var import VarData
-from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
-from pyomo.core.expr.relational_expr import EqualityExpression, InequalityExpression
-from pyomo.repn.standard_repn import generate_standard_repn
+from pyomo.core import Constraint, Objective, Var, minimize
 
-from advisor.common.arrays import Floats, Ints
+from advisor.common.arrays import Flags, Floats, Ints
 from advisor.common.errors import CheckError
-
-Expression = Any
-"""A number, a Pyomo variable or a linear expression: Pyomo ships no types."""
-
-Limits = tuple[float | None, float | None]
+from advisor.optimize.solver.expressions import Expression as Expression
+from advisor.optimize.solver.expressions import LinearRows, linear_terms
+from advisor.optimize.solver.warm_start import NO_CYCLE, Arrays, WarmStart
 
 _LARGEST_NUMBER = 1e14
 _STATUS = highspy.HighsModelStatus
 _Highs: Any = highspy.Highs
-_LIMITS = {EqualityExpression: (0.0, 0.0), InequalityExpression: (None, 0.0)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,37 +30,6 @@ class Answer:
     """Proven; -inf if nothing is."""
     values: Floats | None
     """By column."""
-
-
-def linear_terms(expression: Expression) -> tuple[float, list[float], list[Any]]:
-    """An expression's constant, coefficients and variables. A variable may come more than once."""
-    coefficients: list[float] = []
-    variables: list[Any] = []
-    return _collect(expression, 1.0, coefficients, variables), coefficients, variables
-
-
-def _collect(expression: Expression, factor: float, coefficients: list[float], variables: list[Any]) -> float:
-    """Append the terms of `factor` x `expression`, and return its constant. Flat sums skip Pyomo's general walker."""
-    constant = 0.0
-    for term in expression.args if type(expression) is LinearExpression else (expression,):
-        kind = type(term)
-        if kind is MonomialTermExpression:
-            coefficient, variable = term.args
-            coefficients.append(factor * coefficient)
-            variables.append(variable)
-        elif kind is VarData:
-            coefficients.append(factor)
-            variables.append(term)
-        elif kind is float or kind is int:
-            constant += factor * term
-        else:
-            repn = generate_standard_repn(term, quadratic=False)
-            if not repn.is_linear():
-                raise CheckError(f"the model is not linear in {term}")
-            coefficients += [factor * coefficient for coefficient in repn.linear_coefs]
-            variables += repn.linear_vars
-            constant += factor * repn.constant
-    return constant
 
 
 class Program:
@@ -86,69 +47,71 @@ class Program:
         self.set_options(output_flag=False, threads=1, mip_rel_gap=0.0, mip_abs_gap=0.004)
         self.variables: list[Any] = []
         self._column_of: dict[int, int] = {}
-        self._rows: list[Any] = []
         self.lower = self.upper = self._row_lower = self._row_upper = self._entry_value = np.zeros(0)
-        self.integers = self._entry_row = self._entry_column = np.zeros(0, dtype=np.int64)
+        self.integers = self.cycle_of = np.zeros(0, dtype=np.int64)
+        self._row_numbers = self._entry_row = self._entry_column = np.zeros(0, dtype=np.int64)
+        self.rows_ever = 0
+        """Rows are numbered in the order in which they come."""
+        self._warm_start = WarmStart()
         variables = list(model.component_data_objects(Var))
-        self.add_variables(variables, [variable.bounds for variable in variables])
+        bounds = np.array([variable.bounds for variable in variables], dtype=object).reshape(-1, 2)
+        lower, upper = np.where(bounds == None, [-math.inf, math.inf], bounds).astype(np.float64).T  # noqa: E711
+        self.add_columns(variables, lower, upper, np.array([not v.is_continuous() for v in variables], dtype=np.bool_))
         self.add_rows(list(model.component_data_objects(Constraint, active=True)))
         self.set_objective(objective.expr)
 
-    def add_variables(self, variables: list[Any], bounds: list[Limits]) -> None:
-        first, (lower, upper) = len(self.variables), _limits(bounds)
+    def add_columns(
+        self, variables: list[Any], lower: Floats, upper: Floats, whole: Flags, cycles: Ints | None = None
+    ) -> None:
+        first = len(self.variables)
+        _check_limits(lower, upper)
         self.variables += variables
         self._column_of.update(zip(map(id, variables), range(first, len(self.variables)), strict=True))
         self.lower, self.upper = np.append(self.lower, lower), np.append(self.upper, upper)
-        whole = self.columns(v for v in variables if v.domain is not NonNegativeReals and not v.is_continuous())
-        self.integers = np.append(self.integers, whole)
-        _accepted(self.highs.addVars(len(variables), lower, upper))
+        self.integers = np.append(self.integers, first + np.flatnonzero(whole))
+        self.cycle_of = np.append(self.cycle_of, np.full(len(variables), NO_CYCLE) if cycles is None else cycles)
+        _accepted(self.highs.addVars(len(variables), self.lower[first:], self.upper[first:]))
 
     def remove_variables(self, variables: list[Any]) -> None:
         """Their columns stay, held at zero, so that no other column changes its number."""
-        columns = self.columns(variables)
-        self.lower[columns] = self.upper[columns] = 0.0
-        self._set_bounds(columns, self.lower[columns], self.upper[columns])
+        if variables:
+            columns = self.columns(variables)
+            self.lower[columns] = self.upper[columns] = 0.0
+            self._set_bounds(columns, self.lower[columns], self.upper[columns])
 
-    def add_rows(self, rows: list[Any]) -> None:
-        limits: list[Limits] = []
-        coefficients: list[float] = []
-        variables: list[Any] = []
-        constants, ends = [], [0]
-        for row in rows:
-            relation = row.expr
-            if type(relation) in _LIMITS:
-                left, right = relation.args
-                constant = _collect(left, 1.0, coefficients, variables) + _collect(right, -1.0, coefficients, variables)
-                limits.append(_LIMITS[type(relation)])
-            else:
-                least, body, most = row.to_bounded_expression(evaluate_bounds=True)
-                constant = _collect(body, 1.0, coefficients, variables)
-                limits.append((least, most))
-            constants.append(constant)
-            ends.append(len(variables))
-        lower, upper = (side - _finite(np.array(constants)) for side in _limits(limits))
+    def add_rows(self, constraints: list[Any]) -> None:
+        rows = LinearRows()
+        for constraint in constraints:
+            rows.add(constraint.expr)
+        self.add_linear_rows(rows)
+
+    def add_linear_rows(self, rows: LinearRows) -> None:
+        lower, upper = np.array(rows.lower, dtype=np.float64), np.array(rows.upper, dtype=np.float64)
+        _check_limits(lower, upper)
         # HiGHS refuses a column twice in one row, so add such terms up.
-        places = np.repeat(np.arange(len(rows)), np.diff(ends)) << 32 | self.columns(variables)
+        places = np.repeat(np.arange(len(rows)), np.diff([0, *rows.ends])) << 32 | self.columns(rows.variables)
         places, place_of = np.unique(places, return_inverse=True)
         row_of, columns = places >> 32, places & 0xFFFFFFFF
-        values = _finite(np.bincount(place_of, coefficients, len(places)).astype(np.float64))
+        values = _finite(np.bincount(place_of, rows.coefficients, len(places)).astype(np.float64))
         starts = np.searchsorted(row_of, np.arange(len(rows))).astype(np.int32)
         _accepted(self.highs.addRows(len(rows), lower, upper, len(values), starts, columns.astype(np.int32), values))
-        self._entry_row = np.append(self._entry_row, row_of + len(self._rows))
+        self._entry_row = np.append(self._entry_row, row_of + len(self._row_numbers))
         self._entry_column = np.append(self._entry_column, columns)
         self._entry_value = np.append(self._entry_value, values)
         self._row_lower, self._row_upper = np.append(self._row_lower, lower), np.append(self._row_upper, upper)
-        self._rows += rows
+        self._row_numbers = np.append(self._row_numbers, self.rows_ever + np.arange(len(rows)))
+        self.rows_ever += len(rows)
 
-    def remove_rows(self, rows: list[Any]) -> None:
-        gone = set(map(id, rows))
-        kept = np.array([id(row) not in gone for row in self._rows], dtype=np.bool_)
-        _accepted(self.highs.deleteRows(len(gone), np.flatnonzero(~kept).astype(np.int32)))
+    def remove_rows(self, numbers: list[int]) -> None:
+        if not numbers:
+            return
+        kept = ~np.isin(self._row_numbers, numbers)
+        _accepted(self.highs.deleteRows(len(numbers), np.flatnonzero(~kept).astype(np.int32)))
         entries = kept[self._entry_row]
         self._entry_row = (np.cumsum(kept) - 1)[self._entry_row[entries]]
         self._entry_column, self._entry_value = self._entry_column[entries], self._entry_value[entries]
         self._row_lower, self._row_upper = self._row_lower[kept], self._row_upper[kept]
-        self._rows = list(compress(self._rows, kept.tolist()))
+        self._row_numbers = self._row_numbers[kept]
 
     def set_objective(self, expression: Expression) -> None:
         self.offset, self.costs = self.vector(expression)
@@ -194,7 +157,7 @@ class Program:
         """Raise each of these columns in turn as far as its rows allow at no cost, leaving all others as they are."""
         values = values.copy()
         terms = self._entry_value * values[self._entry_column]
-        activity = np.bincount(self._entry_row, terms, len(self._rows)).astype(np.float64)
+        activity = np.bincount(self._entry_row, terms, len(self._row_numbers)).astype(np.float64)
         for column in columns[self.costs[columns] <= 0].tolist():
             (entries,) = np.nonzero((self._entry_column == column) & (self._entry_value != 0))
             rows, rates = self._entry_row[entries], self._entry_value[entries]
@@ -203,6 +166,13 @@ class Program:
             values[column] += rise
             activity[rows] += rates * rise
         return values
+
+    def start_by_cycle(self, costs: Floats, time_limit_s: float) -> None:
+        """Find a basis to start the next linear solve from, by way of each column's `cycle_of`."""
+        entries = self._entry_row, self._entry_column, self._entry_value
+        whole = Arrays(costs, self.lower, self.upper, self._row_lower, self._row_upper, *entries)
+        if (basis := self._warm_start.basis(whole, self.cycle_of, time_limit_s)) is not None:
+            _accepted(self.highs.setBasis(basis))
 
     def solve(
         self, time_limit_s: float = math.inf, *, relaxed: bool = False, start: Sequence[tuple[Any, float]] = ()
@@ -236,7 +206,7 @@ class Program:
         # With the option `objective_bound`, what costs more than that counts as no solution.
         if status in (_STATUS.kInfeasible, _STATUS.kObjectiveBound):
             return Answer("infeasible", math.inf, math.inf, None)
-        if status not in (_STATUS.kOptimal, _STATUS.kTimeLimit):
+        if status not in (_STATUS.kOptimal, _STATUS.kTimeLimit, _STATUS.kSolutionLimit):
             raise CheckError(f"HiGHS stopped without an answer: {self.highs.modelStatusToString(status)}")
         done = status == _STATUS.kOptimal
         bound = info.mip_dual_bound if whole else info.objective_function_value if done else -math.inf
@@ -251,11 +221,8 @@ class Program:
             variable.set_value(value, skip_validation=True)
 
 
-def _limits(pairs: list[Limits]) -> tuple[Floats, Floats]:
-    lower = np.array([-math.inf if low is None else low for low, _ in pairs], dtype=np.float64)
-    upper = np.array([math.inf if high is None else high for _, high in pairs], dtype=np.float64)
+def _check_limits(lower: Floats, upper: Floats) -> None:
     _finite(np.concatenate((lower[lower != -math.inf], upper[upper != math.inf])))
-    return lower, upper
 
 
 def _finite(numbers: Floats) -> Floats:

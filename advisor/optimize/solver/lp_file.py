@@ -6,7 +6,7 @@ from typing import Any
 
 from advisor.common.clock import Clock
 from advisor.common.files import replacing
-from advisor.optimize.refinement.steps import KEY_BASE
+from advisor.optimize.horizon.steps import KEY_BASE
 
 
 def identifier(text: str) -> str:
@@ -20,7 +20,7 @@ def _plain(text: str) -> str:
 
 
 def save_model(model: Any, clock: Clock, path: Path) -> None:
-    """Steps are named by the date and time at which they start, and levels by the half hour that they end."""
+    """Steps are named by the date and time at which they start, and levels by the interval that they end."""
     from pyomo.repn.plugins.lp_writer import LPWriter
 
     taken: set[str] = set()

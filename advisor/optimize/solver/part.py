@@ -1,4 +1,4 @@
-"""A Pyomo block that is kept from round to round: only the variables and rows of split steps are written anew."""
+"""A part of the model that is kept from round to round: only the variables and rows of split steps are written anew."""
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 from pyomo.core import Any as AnyIndex
-from pyomo.core import Constraint, NonNegativeReals, Var
+from pyomo.core import Constraint, NonNegativeIntegers, NonNegativeReals, Var
+from pyomo.core.base.var import VarData
 
-from advisor.common.arrays import Flags, Floats
-from advisor.optimize.refinement.steps import TimeAggregation
-from advisor.optimize.solver.highs import Limits, Program
+from advisor.common.arrays import Flags, Floats, Ints
+from advisor.optimize.horizon.steps import TimeAggregation
+from advisor.optimize.solver.expressions import LinearRows
+from advisor.optimize.solver.highs import Program
 
 StepVariable = dict[int, Any]
 """A Pyomo variable for each of some steps, by the step's place."""
@@ -19,62 +21,78 @@ Rule = Callable[..., Any]
 
 @dataclass
 class Edits:
-    """What has changed in the Pyomo model since HiGHS last saw it."""
+    """The rows that have come and gone since HiGHS last saw the model."""
 
-    old_rows: list[Any] = field(default_factory=list)
-    old_variables: list[Any] = field(default_factory=list)
-    new_variables: list[Any] = field(default_factory=list)
-    new_bounds: list[Limits] = field(default_factory=list)
-    new_rows: list[Any] = field(default_factory=list)
+    program: Program
+    cycle_of: Ints
+    """For each interval."""
+    old_rows: list[int] = field(default_factory=list)
+    new_rows: LinearRows = field(default_factory=LinearRows)
 
-    def apply(self, program: Program) -> None:
-        program.remove_rows(self.old_rows)
-        program.remove_variables(self.old_variables)
-        program.add_variables(self.new_variables, self.new_bounds)
-        program.add_rows(self.new_rows)
-        for edits in vars(self).values():
-            edits.clear()
+    def add(self, relation: Any) -> int:
+        """Returns the row's number."""
+        self.new_rows.add(relation)
+        return self.program.rows_ever + len(self.new_rows) - 1
+
+    def apply(self) -> None:
+        self.program.remove_rows(self.old_rows)
+        self.program.add_linear_rows(self.new_rows)
+        self.old_rows, self.new_rows = [], LinearRows()
 
 
 class IncrementalBlock:
-    """A key must settle its variable or row entirely: while the key is asked for, what it first made is kept."""
+    """A key must settle its variable or row entirely: while the key is asked for, what it first made is kept.
+
+    Only a model that is to be saved needs a Pyomo `block` to name them. Without one it is built in half the time.
+    """
 
     steps: TimeAggregation
 
-    def __init__(self, block: Any, edits: Edits) -> None:
-        self._block, self._edits = block, edits
+    def __init__(self, edits: Edits, block: Any = None) -> None:
+        self._edits, self._block = edits, block
         self._made: dict[str, dict[Any, Any]] = {}
 
-    def _kept(self, name: str, keys: Iterable[Hashable], old: list[Any]) -> dict[Any, Any]:
-        """What exists under a name, once all that is no longer asked for has gone to `old`."""
-        made, component = self._made.setdefault(name, {}), self._block.component(name)
-        for key in made.keys() - keys:
-            old.append(made.pop(key))
-            del component[key]
-        return made
+    def _drop(self, name: str, keys: Iterable[Hashable]) -> list[Any]:
+        """Forget and return what exists under a name and is no longer asked for."""
+        made = self._made.setdefault(name, {})
+        gone = sorted(made.keys() - keys)
+        for key in gone if self._block is not None else ():
+            del self._block.component(name)[key]
+        return [made.pop(key) for key in gone]
 
     def variables(
-        self, name: str, keys: Sequence[Hashable], upper: Floats | float, domain: Any = NonNegativeReals
+        self, name: str, keys: Sequence[Hashable], upper: Floats | float, at: Ints | None = None, *, whole: bool = False
     ) -> list[Any]:
-        """A variable from zero to `upper` for each key."""
-        if name not in self._made:
+        """A variable from zero to `upper` for each key. `at` gives an interval of the cycle that each belongs to."""
+        if self._block is not None and name not in self._made:
+            domain = NonNegativeIntegers if whole else NonNegativeReals
             self._block.add_component(name, Var(AnyIndex, dense=False, domain=domain))
-        made, component = self._kept(name, keys, self._edits.old_variables), self._block.component(name)
-        for key, most in zip(keys, np.broadcast_to(upper, len(keys)).tolist(), strict=True):
-            if key not in made:
-                variable = made[key] = component[key]
-                variable.upper = most
-                self._edits.new_variables.append(variable)
-                self._edits.new_bounds.append((0.0, most))
+        program = self._edits.program
+        program.remove_variables(self._drop(name, keys))
+        made = self._made[name]
+        if places := [place for place, key in enumerate(keys) if key not in made]:
+            new_keys, most = [keys[place] for place in places], np.broadcast_to(upper, len(keys))[places]
+            new = self._new_variables(name, new_keys, most)
+            made.update(zip(new_keys, new, strict=True))
+            cycles = None if at is None else self._edits.cycle_of[at[places]]
+            program.add_columns(new, np.zeros(len(new)), most, np.full(len(new), whole), cycles)
         return [made[key] for key in keys]
 
-    def step_variable(
-        self, name: str, upper: Floats, where: Flags | None = None, domain: Any = NonNegativeReals
-    ) -> StepVariable:
+    def _new_variables(self, name: str, keys: list[Hashable], upper: Floats) -> list[Any]:
+        if self._block is None:
+            return [VarData() for _ in keys]
+        variables = [self._block.component(name)[key] for key in keys]
+        for variable, most in zip(variables, upper.tolist(), strict=True):
+            variable.upper = most
+        return variables
+
+    def step_variable(self, name: str, upper: Floats, where: Flags | None = None, *, whole: bool = False) -> StepVariable:
         """A variable from zero to `upper` for each step, or for those that `where` marks."""
-        places = range(len(upper)) if where is None else np.flatnonzero(where).tolist()
-        keys = self.steps.keys if where is None else [self.steps.keys[step] for step in places]
-        variables = self.variables(name, keys, upper if where is None else upper[where], domain)
+        steps = self.steps
+        if where is None:
+            return dict(enumerate(self.variables(name, steps.keys, upper, steps.starts, whole=whole)))
+        places = np.flatnonzero(where).tolist()
+        variables = self.variables(name, [steps.keys[s] for s in places], upper[where], steps.starts[where], whole=whole)
         return dict(zip(places, variables, strict=True))
 
     def rows(self, arguments: Mapping[Any, tuple[Any, ...]]) -> Callable[[Rule], None]:
@@ -82,13 +100,16 @@ class IncrementalBlock:
 
         def write(rule: Rule) -> None:
             name = rule.__name__
-            if name not in self._made:
+            if self._block is not None and name not in self._made:
                 self._block.add_component(name, Constraint(AnyIndex))
-            made, component = self._kept(name, arguments, self._edits.old_rows), self._block.component(name)
+            self._edits.old_rows += self._drop(name, arguments)
+            made, add = self._made[name], self._edits.add
             for key, given in arguments.items():
                 if key not in made:
-                    row = made[key] = component.add(key, rule(*given))
-                    self._edits.new_rows.append(row)
+                    relation = rule(*given)
+                    made[key] = add(relation)
+                    if self._block is not None:
+                        self._block.component(name).add(key, relation)
 
         return write
 

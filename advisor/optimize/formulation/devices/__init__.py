@@ -1,1 +1,1 @@
-"""Each primitive as rows over steps, and its way back to half hours."""
+"""The variables and constraints of each type of device, in kWh for each step."""

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 Point = tuple[float, float]
-Blocks = Sequence[tuple[float | None, float]]
+PricedBlocks = Sequence[tuple[float | None, float]]
 """Each block's upper edge (None for the last) and its price in dollars."""
-Bands = Sequence[tuple[float | None, Blocks]]
+Bands = Sequence[tuple[float | None, PricedBlocks]]
 """Each band's upper edge in hours (None for the last) and its blocks."""
 
 _ON_THE_EDGE = 1e-9
@@ -81,7 +81,7 @@ def _through_bands(piece: Piece, bands: Bands, from_hours: float) -> Iterator[Pi
             yield from _through_bands(filled, later, to_hours)
 
 
-def _through_blocks(piece: Piece, blocks: Blocks, quantity: Affine) -> Iterator[Piece]:
+def _through_blocks(piece: Piece, blocks: PricedBlocks, quantity: Affine) -> Iterator[Piece]:
     lower = 0.0
     for upper, price in blocks:
         ends_here, goes_on = (piece, None) if upper is None else piece.split(Affine(upper).plus(-1, quantity))
