@@ -11,16 +11,15 @@ from advisor.assets.devices import Capacitor
 from advisor.assets.plant import Dispatch, Plant
 from advisor.common.errors import CheckError
 from advisor.meter.load import KW_DECIMALS
-from advisor.optimize.formulation.bill import BillModel
 from advisor.optimize.horizon.horizon import Horizon
 from advisor.optimize.horizon.peaks import Peaks
 from advisor.optimize.horizon.reach import TOLERANCE_KW
 from advisor.optimize.problem import ImportLimitError, Problem, Rebill, Settings, Solution
+from advisor.optimize.refinement.allowance import bound_on_exact_bill
 from advisor.optimize.refinement.devices.table import block_for
 from advisor.optimize.refinement.disaggregate import unlawful_export
 from advisor.optimize.refinement.model import bill_alone
 from advisor.optimize.refinement.search import Search, proven_gap_dollars
-from advisor.optimize.solver.expressions import linear_terms
 from advisor.optimize.solver.highs import Program
 from advisor.optimize.solver.lp_file import save_model
 
@@ -41,6 +40,7 @@ def solve(
         search.model.use_steps(search.steps, search.guesses)
         save_model(search.model.pyomo, problem.plant.unchanged.clock, settings.model_file)
     if search.best is None:
+        assert problem.plant.import_limit_kw is not None, "without a limit, doing nothing is a plan"
         over_kw = search.horizon.idle_kw - problem.plant.import_limit_kw
         raise ImportLimitError(int(over_kw.argmax()), float(over_kw.max()), proven=False)
     dispatch, cost = _with_needless_runs_undone(search, search.best, rebill)
@@ -53,7 +53,7 @@ def solve(
     solution = Solution(
         dispatch,
         cost,
-        cost - gap - _earnable_dollars(search.model.bill),
+        bound_on_exact_bill(search.model, cost - gap),
         "optimal" if gap <= proven_gap_dollars(cost, search.has_decisions) else "feasible",
         search.timed_out,
         search.rounds,
@@ -102,16 +102,6 @@ def _with_needless_runs_undone(search: Search, dispatch: Dispatch, rebill: Rebil
                 if (trial_cost := _cost(search.horizon.plant, trial, rebill)) <= cost + 1e-6:
                     dispatch, cost, undoing = trial, trial_cost, True
     return dispatch, cost
-
-
-def _earnable_dollars(bill: BillModel) -> float:
-    """The most that a plan could gain by raising its peaks for their kVAR allowance, which the model forgoes."""
-    prices = {id(excess): 0.0 for excess, _ in bill.demands.earnable_kvar}
-    for total in bill.totals if prices else ():
-        _, coefficients, variables = linear_terms(total)
-        for key in prices.keys() & map(id, variables):
-            prices[key] = max(prices[key], sum(c for c, v in zip(coefficients, variables, strict=True) if id(v) == key))
-    return sum(prices[id(excess)] * kvar for excess, kvar in bill.demands.earnable_kvar)
 
 
 def _least_bill(horizon: Horizon, peaks: Peaks, *, relaxed: bool) -> float:

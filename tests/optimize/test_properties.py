@@ -34,7 +34,7 @@ def test_with_no_flexibility_the_objective_is_the_unrounded_bill(tariff, data):
     load, contract = data.draw(long_loads()), data.draw(contracts(st.just(tariff)))
     plant = Plant(load, load.kw)
     solution = optimum(plant, contract)
-    assert solution.bound == pytest.approx(exact_cost(plant, contract)(load), abs=0.005, rel=1e-9)
+    assert solution.cost - solution.gap == pytest.approx(exact_cost(plant, contract)(load), abs=0.005, rel=1e-9)
 
 
 @given(loads(), contracts(), st.sampled_from([(2, 1), (1, 3), (1.2, 1.2)]))
@@ -57,7 +57,7 @@ def test_merged_steps_agree_with_full_resolution(kind, data):
     for solution in (merged, full):
         equipment.check(solution.dispatch)
         if solution.status != "optimal":
-            assert solution.cost - solution.bound <= unearned_allowance(equipment.plant, contract, solution.dispatch)
+            assert solution.gap <= unearned_allowance(equipment.plant, contract, solution.dispatch)
 
 
 def unearned_allowance(plant, contract, dispatch):

@@ -99,7 +99,7 @@ def test_a_ceiling_out_of_reach_says_where_and_by_how_much(power_kw, energy_kwh,
     with pytest.raises(ImportLimitError) as failure:
         optimum(plant, GSD)
     assert failure.value.over_kw == pytest.approx(over_kw, abs=0.01)
-    assert load.kw[failure.value.half_hour] == 200
+    assert load.kw[failure.value.interval] == 200
 
 
 def test_a_job_that_fits_nowhere_whole_is_not_called_feasible():

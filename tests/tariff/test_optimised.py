@@ -40,7 +40,7 @@ def optimised(deal, load, power_kw, energy_kwh, efficiency=0.92):
     (flow_kw,) = solution.dispatch.flows_kw
     stored_kwh = np.cumsum(np.where(flow_kw > 0, flow_kw * efficiency, flow_kw / efficiency) / 2)
     assert solution.status == "optimal"
-    assert rebill(load.with_kw(load.kw + flow_kw)) == pytest.approx(solution.bound, rel=1e-6, abs=0.05)
+    assert rebill(load.with_kw(load.kw + flow_kw)) == pytest.approx(solution.cost - solution.gap, rel=1e-6, abs=0.05)
     assert np.abs(flow_kw).max() <= power_kw + 1e-4
     assert (load.kw + flow_kw).min() >= -1e-4
     assert np.ptp(stored_kwh) <= energy_kwh + 0.01

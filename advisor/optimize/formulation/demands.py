@@ -69,7 +69,9 @@ class DemandQuantities:
         for peak, share in terms.shares.items():
             if share * (peak.high_kw + peak.extra_kw) > low:
                 source = self._key(peak)[: 1 if one_a_cycle else 2]
-                self._block.demand_covers_peak[*key, *source] = demand_kw >= share * (self.peak_kw[peak] + peak.extra_kw)
+                self._block.demand_covers_peak[*key, *source] = demand_kw >= share * (
+                    self.peak_kw[peak] + peak.extra_kw
+                )
         return Quantity(demand_kw, low, high, terms)
 
     def _mean(self, key: tuple[str, str], mean: Mean, floor_kw: float, kw_per_unit: float) -> Quantity:

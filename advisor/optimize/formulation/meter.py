@@ -83,7 +83,9 @@ class MeterModel:
             terms.append((room.kwh_per_kvar, self._bill.demands.capacitor_kvar))
         return weighted(terms, room.kwh)
 
-    def write_peaks(self, rooms: Mapping[Hashable, tuple[Room]], own_rooms: Mapping[Hashable, tuple[Room, int]]) -> None:
+    def write_peaks(
+        self, rooms: Mapping[Hashable, tuple[Room]], own_rooms: Mapping[Hashable, tuple[Room, int]]
+    ) -> None:
         @self._part.rows(rooms)
         def meter_stays_under_peak(room: Room) -> Any:
             return total([self.meter_kwh[step] for step in room.steps]) <= self._allowed_kwh(room)
@@ -115,7 +117,7 @@ class MeterModel:
             return earning_kwh <= total(self.meter_kwh[step] for step in window)
 
     def write_export(self) -> StepVariable:
-        """No interval both imports and exports, or exports while a store or generator delivers. Returns the binaries."""
+        """An interval does not export while it imports, or while anything but solar delivers. Returns the binaries."""
         horizon, steps, meter, exported = self._horizon, self._part.steps, self.meter_kwh, self.exported_kwh
         if not exported:
             return {}
@@ -125,7 +127,9 @@ class MeterModel:
         surplus_kwh, most_kwh, barred_kwh = (steps.kwh(kw).tolist() for kw in (surplus_kw, horizon.most_kw, barred_kw))
         # An interval that imports gives up all its surplus: so many kWh, at least, for each kWh that it takes.
         with np.errstate(divide="ignore", invalid="ignore"):
-            per_import, per_barred = (steps.lowest(np.where(kw > 0, surplus_kw / kw, np.inf)).tolist() for kw in (horizon.most_kw, barred_kw))
+            per_import, per_barred = (
+                steps.lowest(np.where(kw > 0, surplus_kw / kw, np.inf)).tolist() for kw in (horizon.most_kw, barred_kw)
+            )
         either_way = steps.one_way[steps.starts] & (steps.kwh(surplus_kw) > 0) & (steps.kwh(horizon.most_kw) > 0)
         exports = self._part.step_variable("exports", np.ones(len(steps)), either_way, whole=True)
 

@@ -24,7 +24,8 @@ class DemandMeter:
 
     @cached_property
     def window_starts(self) -> Flags:
-        return np.diff(self.window_of, prepend=-1) != 0
+        starts: Flags = np.diff(self.window_of, prepend=-1) != 0
+        return starts
 
     def mean(self, values: Floats) -> Floats:
         if not self.averages:

@@ -60,7 +60,9 @@ class Shaver:
             return low_kw
         for _ in range(_HALVINGS):
             middle_kw = (low_kw + high_kw) / 2
-            low_kw, high_kw = (low_kw, middle_kw) if self._budgets_may_last(caps_kw(middle_kw)) else (middle_kw, high_kw)
+            low_kw, high_kw = (
+                (low_kw, middle_kw) if self._budgets_may_last(caps_kw(middle_kw)) else (middle_kw, high_kw)
+            )
         return low_kw
 
     def _budgets_may_last(self, cap_kw: Floats) -> bool:

@@ -1,4 +1,4 @@
-"""Time aggregation. Steps are runs of intervals that the model treats as one. One step an interval is the plain model."""
+"""Time aggregation: steps are runs of intervals that the model treats as one."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -64,7 +64,7 @@ class TimeAggregation:
 
     @cached_property
     def hours(self) -> Floats:
-        return self.lengths * self.interval_hours
+        return self.lengths.astype(np.float64) * self.interval_hours
 
     def kwh(self, kw: Floats) -> Floats:
         return np.add.reduceat(kw, self.starts) * self.interval_hours

@@ -45,7 +45,9 @@ def _ladders(horizon: Horizon, limited: Sequence[BudgetedBlock], caps: Sequence[
     return found
 
 
-def write_mixing_cuts(part: IncrementalBlock, horizon: Horizon, limited: Sequence[BudgetedBlock], caps: Sequence[PeakCap]) -> None:
+def write_mixing_cuts(
+    part: IncrementalBlock, horizon: Horizon, limited: Sequence[BudgetedBlock], caps: Sequence[PeakCap]
+) -> None:
     steps, ladders = part.steps, _ladders(horizon, limited, caps)
     if not ladders:
         return

@@ -56,6 +56,7 @@ class DispatchModel:
         """By cycle, where the window starts whose height earns the kVAR allowance, so no plan lowers it for nothing."""
         self.holds_kept_peaks = False
         """Let only those windows earn it. The model is then no relaxation, and gives no bound."""
+        self.has_meter = False
         self._edits, self._rooms, self._named = Edits(self.program, horizon.cycle_of), Rooms(horizon, peaks), named
         self._site = self._part("site")
         self._parts = [self._part(f"{block.device.name}_{place + 1}") for place, block in enumerate(blocks)]
@@ -85,6 +86,7 @@ class DispatchModel:
         if self.holds_kept_peaks:
             self.meter.write_kept_peaks(self._kept_windows())
         self._edits.apply()
+        self.has_meter = True
         dollars = [*self.bill.dollars, *(term for device in devices for term in device.dollars)]
         cost = weighted(dollars, horizon.fixed_dollars)
         if self._named:
@@ -100,7 +102,9 @@ class DispatchModel:
     def _kept_windows(self) -> dict[int, range]:
         windows = {}
         for cycle, interval in self.kept_peaks.items():
-            first, count = (int(a[self.steps.step_of[interval]]) for a in window_steps(self.peaks.reactive[cycle].meter, self.steps))
+            first, count = (
+                int(a[self.steps.step_of[interval]]) for a in window_steps(self.peaks.reactive[cycle].meter, self.steps)
+            )
             windows[cycle] = range(first, first + count)
         return windows
 

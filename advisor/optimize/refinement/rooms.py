@@ -19,7 +19,7 @@ from advisor.optimize.refinement.devices.base import DeviceBlock
 
 
 def window_steps(meter: DemandMeter, steps: TimeAggregation) -> tuple[Ints, Ints]:
-    """For each step, the first and the count of the steps that share its demand window: itself, unless it is shorter."""
+    """For each step, the first and the count of the steps in its demand window: itself, unless it is shorter."""
     (firsts,) = np.nonzero(meter.window_starts[steps.starts])
     counts = np.diff(firsts, append=len(steps))
     return np.repeat(firsts, counts), np.repeat(counts, counts)

@@ -143,7 +143,9 @@ class Round:
                     candidates.append((inside_kw, quantity.demand, (2 * kw + quantity.low + quantity.high) / 4))
         return max(candidates, key=lambda candidate: candidate[0])[1:] if len(candidates) > _FEW_MONTHS else None
 
-    def branch(self, gap_dollars: float, share_of_time: float, known: Dispatch | None, most_nodes: int = 2**31 - 1) -> tuple[Floats | None, bool]:
+    def branch(
+        self, gap_dollars: float, share_of_time: float, known: Dispatch | None, most_nodes: int = 2**31 - 1
+    ) -> tuple[Floats | None, bool]:
         """Solve with whole numbers to within a gap; returns the solution, and whether the search finished."""
         flows = zip(self.model.blocks, known.flows_kw, strict=True) if known else ()
         start = [pair for block, flow_kw in flows for pair in block.decisions(self.model.steps, flow_kw)]
@@ -163,7 +165,9 @@ class Round:
         """The plan by interval of a solution, and the level to which each peak may rise at no cost."""
         levels_kw = self.program.raised(solution, self._peak_columns)[self._peak_columns]
         values = self._reader(solution)
-        levels = PeakLevels(levels_kw, round(max(float(values([self.model.bill.demands.capacitor_kvar])[0]), 0.0), KW_DECIMALS))
+        levels = PeakLevels(
+            levels_kw, round(max(float(values([self.model.bill.demands.capacitor_kvar])[0]), 0.0), KW_DECIMALS)
+        )
         return disaggregate(self.model, values, levels), levels
 
     def closest_to_limit(self) -> tuple[Disaggregated, float] | None:

@@ -65,7 +65,7 @@ class Search:
             series.append(import_limit_kw)
             caps_kw.append(import_limit_kw)
         # With several devices, it also matters where one of them alone cannot reach the cap.
-        down_kw = [0.0, *(block.down_kw for block in self.blocks if len(self.blocks) > 1)]
+        down_kw: list[Floats | float] = [0.0, *(block.down_kw for block in self.blocks if len(self.blocks) > 1)]
         series += [horizon.idle_kw - kw > cap_kw + TOLERANCE_KW for cap_kw in caps_kw for kw in down_kw]
         eventful = changes(series, len(horizon)) | (horizon.idle_kw > np.min(caps_kw, axis=0) + TOLERANCE_KW)
         cuts = changes([*series, *(edge for o in self.blocks for edge in o.edges(eventful))], len(horizon))
@@ -220,7 +220,12 @@ class Search:
         plant = self._problem.plant.with_devices([block.settled(flow_kw) for block, flow_kw in flows])
         if not plant.exports and plant.idle_kw.min() < -TOLERANCE_KW:
             return
-        search = Search(replace(self._problem, plant=plant), self._rebill, self._deadline_s, replace(self._settings, model_file=None))
+        search = Search(
+            replace(self._problem, plant=plant),
+            self._rebill,
+            self._deadline_s,
+            replace(self._settings, model_file=None),
+        )
         search.model.holds_kept_peaks = hold_kept_peaks
         try:
             search.run()

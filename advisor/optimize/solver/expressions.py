@@ -39,7 +39,7 @@ def _collect(expression: Expression, factor: float, coefficients: list[float], v
     for term in expression.args if type(expression) is LinearExpression else (expression,):
         kind = type(term)
         if kind is MonomialTermExpression:
-            coefficient, variable = term._args_
+            coefficient, variable = term.args
             coefficients.append(factor * coefficient)
             variables.append(variable)
         elif kind is VarData:
@@ -73,7 +73,7 @@ class LinearRows:
     def add(self, relation: Any) -> None:
         coefficients, variables = self.coefficients, self.variables
         if (lower := _LOWER.get(type(relation))) is not None:
-            left, right = relation._args_
+            left, right = relation.args
             constant = _collect(left, 1.0, coefficients, variables) + _collect(right, -1.0, coefficients, variables)
             upper = 0.0
         else:

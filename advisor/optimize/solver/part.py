@@ -86,13 +86,17 @@ class IncrementalBlock:
             variable.upper = most
         return variables
 
-    def step_variable(self, name: str, upper: Floats, where: Flags | None = None, *, whole: bool = False) -> StepVariable:
+    def step_variable(
+        self, name: str, upper: Floats, where: Flags | None = None, *, whole: bool = False
+    ) -> StepVariable:
         """A variable from zero to `upper` for each step, or for those that `where` marks."""
         steps = self.steps
         if where is None:
             return dict(enumerate(self.variables(name, steps.keys, upper, steps.starts, whole=whole)))
         places = np.flatnonzero(where).tolist()
-        variables = self.variables(name, [steps.keys[s] for s in places], upper[where], steps.starts[where], whole=whole)
+        variables = self.variables(
+            name, [steps.keys[s] for s in places], upper[where], steps.starts[where], whole=whole
+        )
         return dict(zip(places, variables, strict=True))
 
     def rows(self, arguments: Mapping[Any, tuple[Any, ...]]) -> Callable[[Rule], None]:

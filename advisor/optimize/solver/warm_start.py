@@ -51,7 +51,9 @@ class WarmStart:
         deadline_s, row_count = time.monotonic() + time_limit_s, len(whole.row_lower)
         fixed = whole.lower == whole.upper
         constant = fixed[whole.entry_column]
-        offset = np.bincount(whole.entry_row, whole.entry_value * np.where(fixed, whole.lower, 0)[whole.entry_column], row_count)
+        offset = np.bincount(
+            whole.entry_row, whole.entry_value * np.where(fixed, whole.lower, 0)[whole.entry_column], row_count
+        )
         rows, columns, values = whole.entry_row[~constant], whole.entry_column[~constant], whole.entry_value[~constant]
         row_cycle = np.full(row_count, NO_CYCLE)
         row_cycle[rows] = cycle_of[columns]
@@ -61,7 +63,11 @@ class WarmStart:
         column_status = _at_bound(np.where(whole.costs < 0, 1e30, -1e30), whole.lower, whole.upper)
         row_status, entry_cycle = np.full(row_count, _BASIC), row_cycle[rows]
         for cycle in range(int(cycle_of.max()) + 1):
-            own_columns, own_rows, own = np.flatnonzero((cycle_of == cycle) & ~fixed), np.flatnonzero(row_cycle == cycle), entry_cycle == cycle
+            own_columns, own_rows, own = (
+                np.flatnonzero((cycle_of == cycle) & ~fixed),
+                np.flatnonzero(row_cycle == cycle),
+                entry_cycle == cycle,
+            )
             part = Arrays(
                 whole.costs[own_columns],
                 whole.lower[own_columns],
@@ -73,7 +79,10 @@ class WarmStart:
                 values[own],
             )
             if (status := self._solved(cycle, part, deadline_s - time.monotonic())) is not None:
-                column_status[own_columns], row_status[own_rows] = status[: len(own_columns)], status[len(own_columns) :]
+                column_status[own_columns], row_status[own_rows] = (
+                    status[: len(own_columns)],
+                    status[len(own_columns) :],
+                )
         basis = _highspy.HighsBasis()
         basis.col_status, basis.row_status = _STATUSES[column_status].tolist(), _STATUSES[row_status].tolist()
         basis.valid, basis.alien = True, False

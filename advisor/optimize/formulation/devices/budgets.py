@@ -25,7 +25,10 @@ def write_budgets(part: IncrementalBlock, reach: Reach, delivered: StepVariable)
     steps, running = part.steps, _write_running(part, reach.down_kw, delivered) if reach.hours_budgets else {}
     spending = {}
     for place, budget in enumerate(reach.budgets):
-        used, weights = running if budget.counts_hours else delivered, least_weights(budget, reach.down_kw, steps).tolist()
+        used, weights = (
+            running if budget.counts_hours else delivered,
+            least_weights(budget, reach.down_kw, steps).tolist(),
+        )
         limits = (whole_intervals(budget, steps.interval_hours) if budget.counts_hours else budget.limits).tolist()
         for group, members in groups(budget.group_of[steps.starts], range(len(steps))).items():
             if terms := [(weights[step], used[step]) for step in members if step in used]:

@@ -52,7 +52,9 @@ def write_store(
         return stored[step] >= left - draw * delivered[step]
 
     wear = [(store.dollars_per_kwh, kwh) for kwh in delivered.values()] if store.dollars_per_kwh else []
-    goes_up = one_way_at_a_time(part, charge, delivered, reach.up_kw, reach.down_kw, rewards_load) if gain < draw else {}
+    goes_up = (
+        one_way_at_a_time(part, charge, delivered, reach.up_kw, reach.down_kw, rewards_load) if gain < draw else {}
+    )
     terms = DeviceTerms(charge, delivered, dollars=wear, goes_up=goes_up)
     return _with_sizing(part, store, reach, caps, terms, stored), stored
 

@@ -45,7 +45,11 @@ def write_starts(
 
 def run_terms(options: RunOptions, starts: dict[int, Any], steps: TimeAggregation) -> DeviceTerms:
     step_of, option_of, kwh_of = options.changes_kwh(steps)
-    ends, option_list, kwh_list = np.searchsorted(step_of, np.arange(len(steps) + 1)), option_of.tolist(), kwh_of.tolist()
+    ends, option_list, kwh_list = (
+        np.searchsorted(step_of, np.arange(len(steps) + 1)),
+        option_of.tolist(),
+        kwh_of.tolist(),
+    )
 
     def moved_kwh(step: int) -> list[Expression]:
         entries = slice(ends[step], ends[step + 1])

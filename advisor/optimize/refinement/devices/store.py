@@ -78,7 +78,9 @@ class StoreBlock(BudgetedBlock):
         if store.retention < 1:
             (before, after), retention = self._stored_kwh(values), store.retention
             gains_kwh = (flow_kw * self._kwh_per_kw(flow_kw)).tolist()
-            stored_kwh = np.array(list(accumulate(gains_kwh, lambda kwh, gain: kwh * retention + gain, initial=before[0])))[1:]
+            stored_kwh = np.array(
+                list(accumulate(gains_kwh, lambda kwh, gain: kwh * retention + gain, initial=before[0]))
+            )[1:]
             # Each step answers only for the error that arises in it.
             error_kwh = stored_kwh[steps.starts + steps.lengths - 1] - after
             arising_kwh = error_kwh - np.concatenate(([0.0], error_kwh[:-1])) * retention**steps.lengths
@@ -108,7 +110,7 @@ class StoreBlock(BudgetedBlock):
             return min(max(kwh * store.retention + gain_kwh, 0.0), capacity_kwh)
 
         for _ in range(_MOST_REPEATS):
-            stored_kwh = np.array(list(accumulate(gains_kwh, after, initial=start_kwh)))
+            stored_kwh: Floats = np.array(list(accumulate(gains_kwh, after, initial=start_kwh)))
             if abs(stored_kwh[-1] - start_kwh) < _TOLERANCE_KWH:
                 return (stored_kwh[1:] - stored_kwh[:-1] * store.retention) / kwh_per_kw
             start_kwh = stored_kwh[-1]
