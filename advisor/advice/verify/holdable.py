@@ -13,8 +13,8 @@ from advisor.scenario.resolved import Site
 
 PEAK_DAYS = 5
 """A generator, shedding or a moved load is not for every day: only on this many of a bill's highest days."""
-_BISECTIONS = 20
-_SLACK = 1e-3
+_BISECTIONS = 28
+_SLACK = 1e-6
 
 
 @dataclass(frozen=True, eq=False)

@@ -50,12 +50,13 @@ def _chosen(scenario: Scenario, name: str | None) -> tuple[list[Site], list[Note
     if not sites:
         owned = [asset.title for asset in asked[0].assets if "submeter" in asset.file_keys]
         raise InputError(
-            f"{asked[0].where}: there is no saving to verify. Give {listed(owned) or 'its equipment'} a submeter, the "
+            f"{asked[0].where}: there is no saving to verify. Give {listed(owned or ['its equipment'])} a submeter, the "
             "file of what it really did; or after a switch, give previous_schedule."
         )
-    others = [site.name for site in asked if site not in sites]
-    message = f"With no submeter and no previous_schedule, there is nothing to verify at {some_of(others or ['-'])}."
-    return sites, [Note("site_not_verified", message)] if others else []
+    if not (others := [site.name for site in asked if site not in sites]):
+        return sites, []
+    message = f"With no submeter and no previous_schedule, there is nothing to verify at {some_of(others)}."
+    return sites, [Note("site_not_verified", message)]
 
 
 def _verify_site(scenario: Scenario, site: Site, foreseen: ForeseenSite | None) -> SiteVerification:

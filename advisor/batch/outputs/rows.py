@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from advisor.batch.columns import LINE_ITEMS, PROVENANCE, RESULTS, RUN
 from advisor.batch.inputs.sweep import Cell, Sweep
 from advisor.batch.outputs.findings import RunOutcome, outcome_of
-from advisor.batch.outputs.tables import Piece, PieceMaker, TableSpec
+from advisor.batch.outputs.tables import PackedRows, RowPacker, TableSpec
 from advisor.batch.store import StoredRun
 from advisor.version import __version__
 
@@ -29,7 +29,7 @@ class Ended(NamedTuple):
 
 @dataclass(frozen=True)
 class Tabulated:
-    pieces: list[Piece]
+    pieces: list[PackedRows]
     outcomes: list[RunOutcome]
 
 
@@ -44,7 +44,7 @@ def table_specs(sweep: Sweep, line_item_formats: Sequence[str]) -> list[TableSpe
 
 def tabulate(specs: Sequence[TableSpec], runs: Sequence[Ended]) -> Tabulated:
     """A piece for each of `table_specs`."""
-    results, *line_items = makers = [PieceMaker(spec) for spec in specs]
+    results, *line_items = makers = [RowPacker(spec) for spec in specs]
     outcomes = []
     for run in runs:
         record, cause = StoredRun.unpacked(run.packed), run.cause or _LOST

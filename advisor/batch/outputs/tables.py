@@ -34,7 +34,7 @@ class TableSpec:
 
 
 @dataclass(frozen=True)
-class Piece:
+class PackedRows:
     """Some rows, compressed: as an Arrow stream, and as lines of CSV."""
 
     arrow: bytes
@@ -42,7 +42,7 @@ class Piece:
     text_size: int
 
 
-class PieceMaker:
+class RowPacker:
     def __init__(self, spec: TableSpec) -> None:
         self._spec = spec
         self._cells: dict[str, list[Any]] = {name: [] for name in spec.columns}
@@ -52,7 +52,7 @@ class PieceMaker:
         for name, cells in self._cells.items():
             cells += [same.get(name)] * count if name in same or name not in varying else varying[name]
 
-    def piece(self) -> Piece:
+    def piece(self) -> PackedRows:
         table = pa.table(self._cells, schema=self._spec.schema)
         arrow, text = io.BytesIO(), io.BytesIO()
         with pa.ipc.new_stream(arrow, table.schema, options=pa.ipc.IpcWriteOptions(compression=_CODEC)) as stream:
@@ -60,7 +60,7 @@ class PieceMaker:
         if "csv" in self._spec.formats:
             guarded = pa.table(list(map(_guarded, table.columns)), names=table.column_names)
             write_csv(guarded, text, WriteOptions(include_header=False))
-        return Piece(arrow.getvalue(), pa.compress(text.getbuffer(), _CODEC, asbytes=True), text.tell())
+        return PackedRows(arrow.getvalue(), pa.compress(text.getbuffer(), _CODEC, asbytes=True), text.tell())
 
 
 def _guarded(column: Any) -> Any:
@@ -76,7 +76,7 @@ class TableWriter:
         self._text, self._parquet = text, parquet
         self._held: list[Any] = []
 
-    def add(self, piece: Piece) -> None:
+    def add(self, piece: PackedRows) -> None:
         if self._text and piece.text_size:
             self._text.write(pa.decompress(piece.text, piece.text_size, _CODEC))
         self._held.append(pa.ipc.open_stream(piece.arrow, options=pa.ipc.IpcReadOptions(use_threads=False)).read_all())

@@ -40,7 +40,7 @@ def test_each_whole_month_stands_beside_what_was_foreseen_for_it(site):
 
 
 def test_a_site_that_does_just_what_was_replayed_collects_what_was_promised(tmp_path):
-    load, _ = office()
+    load, _ = office(first="2019-05-01", end="2019-08-01")
     keys = {"name": "office", "battery": [{"power_kw": 50, "energy_kwh": 100}]}
     top = {"schedules": ["TOU-GSD-7"]}
     advised = advisor.advise({**top, "site": [{**keys, "load": load, "current_schedule": "TOU-GSD-7"}]})

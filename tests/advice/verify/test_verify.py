@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from advisor import bill
 from advisor.api.verify import verify
 from advisor.common.errors import InputError
 from tests.advice.verify.sites import at_hours, battery, flat, office, saved, scenario, tariff
@@ -204,14 +205,12 @@ def test_equipment_with_no_submeter_and_the_utility_s_bills_are_told_of(tmp_path
 @settings(max_examples=8)
 @given(st.lists(st.integers(-50, 50), min_size=12, max_size=12), st.sampled_from(["PLM-8", "TOU-GSD-7", "TOU-EO"]))
 def test_the_baseline_is_the_bill_of_the_load_itself_whatever_the_equipment_did(pattern, previous):
-    from advisor import bill
-
     load, _ = office(end="2019-08-01")
     flow = at_hours(load, dict(enumerate([*pattern, *(-kw for kw in pattern)])))
     site = {"load": load + flow, "current_schedule": "TOU-SSD-4", "previous_schedule": previous, **battery(flow)}
     (found,) = verify({"site": [site]}).sites
-    assert found.totals.baseline == bill(load, previous).sites[0].total
-    assert found.totals.actual == bill(load + flow, "TOU-SSD-4").sites[0].total
+    assert float(found.totals.baseline) == bill(load, previous).sites[0].total
+    assert float(found.totals.actual) == bill(load + flow, "TOU-SSD-4").sites[0].total
     assert found.saving.total == found.totals.baseline - found.totals.actual - found.totals.operating_cost
 
 
