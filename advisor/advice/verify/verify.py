@@ -50,8 +50,8 @@ def _chosen(scenario: Scenario, name: str | None) -> tuple[list[Site], list[Note
     if not sites:
         owned = [asset.title for asset in asked[0].assets if "submeter" in asset.file_keys]
         raise InputError(
-            f"{asked[0].where}: there is no saving to verify. Give {listed(owned or ['its equipment'])} a submeter, the "
-            "file of what it really did; or after a switch, give previous_schedule."
+            f"{asked[0].where}: there is no saving to verify. Give {listed(owned or ['its equipment'])} a submeter, "
+            "the file of what it really did; or after a switch, give previous_schedule."
         )
     if not (others := [site.name for site in asked if site not in sites]):
         return sites, []
