@@ -11,7 +11,8 @@ from advisor.assets.equipment import Equipment, FittedAsset
 from advisor.assets.finance import Finance
 from advisor.assets.kinds.movable import MovableAsset
 from advisor.assets.kinds.solar import Solar, absorbed_flows
-from advisor.assets.plant import Plant, passing_export_kw, with_meter
+from advisor.assets.kinds.storage import StorageAsset
+from advisor.assets.plant import Plant, passing_export_kw, signed_kw, with_meter
 from advisor.assets.series import aligned, by_time_of_year
 from advisor.assets.service import refuse_overload
 from advisor.common.arrays import Floats
@@ -21,6 +22,7 @@ from advisor.meter.load import Load
 
 _SUBMETER_EXCESS = 0.02
 """The share of their energy by which submeters may exceed the site's meter: no two meters agree exactly."""
+_NOTABLE_SURPLUS = 0.005
 _OVER_RATING = 1.05
 
 
@@ -53,6 +55,7 @@ def equip(
             )
             context.notes.append(Note("priced_on_part_year", message))
     plant = _plant(context, [models[asset.name] for asset in assets], service_limit_kw)
+    context.notes += _unstored_surplus(assets, context)
     if service_limit_kw is not None:
         refuse_overload(plant, service_limit_kw, {asset.name: asset.title for asset in assets})
         if (peak_kw := plant.unchanged.kw.max()) > service_limit_kw + KW_TOLERANCE:
@@ -144,6 +147,20 @@ def _undo_past_flows(assets: Sequence[Asset], context: SiteContext) -> dict[str,
         consumed_kw = consumed_kw - (drawn_kw - excess_kw)
     context.unclaimed_kw = np.maximum(consumed_kw, 0.0)
     return past_kw
+
+
+def _unstored_surplus(assets: Sequence[Asset], context: SiteContext) -> list[Note]:
+    """Where export is unpaid, only a listed array's surplus is there for a store."""
+    surplus_kwh = context.grid.kwh(context.meter_kw - signed_kw(context.load))
+    stores = any(isinstance(asset, StorageAsset) for asset in assets)
+    listed = any(isinstance(asset, Solar) and asset.installed for asset in assets)
+    if listed or not stores or surplus_kwh <= _NOTABLE_SURPLUS * context.load.kwh:
+        return []
+    message = (
+        f"The meter exports {surplus_kwh:,.0f} kWh that no plan stores on a schedule that does not pay for them. To "
+        "count what storing them would save, list the array with its submeter."
+    )
+    return [Note("surplus_not_stored", message)]
 
 
 def _claiming_rank(asset: Asset) -> tuple[bool, int]:

@@ -121,3 +121,5 @@ def test_a_meters_own_export_can_be_stored_and_is_otherwise_billed_as_it_was(lis
     equipment.check(stored)
     metered = equipment.plant.metered(stored)
     assert (metered.kwh, metered.grid.kwh(metered.export_kw)) == (2000 - 40, 202.5 - 40)
+    unpaid = equip(assets(**kinds), load, {("solar", "submeter"): SUN})
+    assert ("surplus_not_stored" in [note.code for note in unpaid.notes]) is not listed

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from math import inf
+from math import floor, inf
 
 from advisor.analysis.options import PricedOption
 from advisor.analysis.standing import Standing
 from advisor.analysis.timeline import first_year
 from advisor.analysis.year import Year
 from advisor.assets.asset import Asset
+from advisor.assets.kinds.solar import Solar
 from advisor.common.errors import InputError
 from advisor.scenario.resolved import Site
 
@@ -23,21 +24,44 @@ _LEAST_SIZE = 0.1
 
 def best_sizes(standing: Standing) -> Sizes:
     """For a site whose sizes are still open. Each is above zero: buying none of one is another row."""
-    site = standing.year.site
-    offered = [one for one in standing.priced.values() if one.option.eligible == "yes" and one.optimum]
-    alone = [one for one in offered if not one.option.needs_group] or offered
+    smaller = _within_buy_back(standing)
+    standings = [standing, standing.with_site(smaller)] if smaller else [standing]
+    proposals = sorted(
+        ((one.year, priced) for one in standings for priced in _cheapest(one)), key=lambda p: _optimum_cost(p[1])
+    )
     lowest, best = inf, None
-    for priced in sorted(alone, key=_optimum_cost)[:_MOST_SCHEDULES]:
+    for year, priced in proposals:
         # No size does better in the backtest than the best size does with foresight, but for the first year.
         if _optimum_cost(priced) >= lowest:
             break
-        search = _Search(standing.year, priced, _proposal(site, priced))
+        search = _Search(year, priced, _proposal(year.site, priced))
         if not standing.settings.replay:
             return search.best
         search.run()
         if best is None or search.lowest < lowest:
             lowest, best = search.lowest, search.best
     return best or {}
+
+
+def _cheapest(standing: Standing) -> list[PricedOption]:
+    offered = [one for one in standing.priced.values() if one.option.eligible == "yes" and one.optimum]
+    return sorted([one for one in offered if not one.option.needs_group] or offered, key=_optimum_cost)[
+        :_MOST_SCHEDULES
+    ]
+
+
+def _within_buy_back(standing: Standing) -> Site | None:
+    """The site with its arrays held to the size that a buy-back allows, where their largest size would lose it."""
+    year, site = standing.year, standing.year.site
+    offers = (year.contract(one.tariff).buy_back for one in standing.priced.values())
+    most_kw = min((float(offer.most_kw) for offer in offers if offer), default=inf)
+    arrays = {asset.name: asset for asset in open_to_search(site) if isinstance(asset, Solar)}
+    fixed_kw = site.without(*arrays).solar_ac_kw
+    if not fixed_kw < most_kw < site.solar_ac_kw:
+        return None
+    share = (most_kw - fixed_kw) / (site.solar_ac_kw - fixed_kw) * (1 - 1e-9)
+    sizes = {name: {"power_kw": floor(10 * share * a.largest_size["power_kw"]) / 10} for name, a in arrays.items()}
+    return site.with_assets(a.at_size(sizes[a.name]) if a.name in sizes else a for a in site.assets)
 
 
 def open_to_search(site: Site) -> list[Asset]:

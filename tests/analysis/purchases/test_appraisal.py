@@ -174,3 +174,12 @@ def test_no_recommended_purchase_loses_money(sun, seed, schedule, dollars_per_kw
     assert best.npv == approx(sum(dollars / 1.07**count for count, dollars in enumerate(best.cash_flow)), abs=0.2)
     assert best.npv_low <= best.npv <= best.npv_high and best.npv_without_credit <= best.npv
     assert site.recommended in (best.schedule, None) and site.saving.achievable >= 0
+
+
+def test_an_array_stops_at_the_buy_backs_limit_when_its_export_is_what_pays(sun):
+    # A kW's 730 kWh earn $52.71 a year as export, up to 250 kW; a larger array earns nothing for its surplus.
+    solar = {"production": sun, "sizing": {"dollars_per_kw": 300, "file_kw": 50, "max_kw": 1000}}
+    site = {"load": year(100), "current_schedule": "TOU-GSD-18", "solar_buy_back": True, "solar": [solar]}
+    found = scenario(site, schedules=["TOU-GSD-18"], rate_book="2026", finance=SIMPLE)
+    row = advise(found, AdviceSettings(explain=False)).sites[0].purchases[0]
+    assert row.sizes["solar"]["power_kw"] == approx(250, abs=0.11)
