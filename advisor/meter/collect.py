@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -11,16 +11,17 @@ import numpy as np
 
 from advisor.common.clock import Clock, midnight_s
 from advisor.common.errors import InputError
-from advisor.meter.choice import choose
+from advisor.meter.channels import Channel
+from advisor.meter.choice.choose import Document, choose
+from advisor.meter.choice.names import split_multiplier
 from advisor.meter.files.cells import CellTable
 from advisor.meter.files.limits import check_shape
 from advisor.meter.files.sources import Markup, read_documents
 from advisor.meter.hints import Hints
-from advisor.meter.log import Log, NoReadingsError, dates_text
+from advisor.meter.log import Log, NoReadingsError, dates_text, hint, shortlist
 from advisor.meter.quality.repair import SHORT_GAP_S
 from advisor.meter.tables.layout import table_channels
-from advisor.meter.tables.time_of_use import join_periods
-from advisor.meter.time.intervals import Stamped, as_intervals, decide_edges, powers, stamped, steps
+from advisor.meter.time.intervals import Stamped, decide_edges, powers, stamped, steps
 from advisor.meter.time.timeline import Readings, merge, meter_clock, place, site_zone, with_starts
 from advisor.meter.time.times import DateOrder
 from advisor.meter.time.zones import ZoneName
@@ -47,7 +48,8 @@ class Collected:
 
 
 def collect(source: Source, hints: Hints, signed: bool, before: date | None) -> Collected:
-    order, log = DateOrder(), Log()
+    column, factor = split_multiplier(hints.column)
+    hints, order, log = replace(hints, column=column), DateOrder(), Log()
     parts = _parts(source, hints, signed, order, log)
     if order.in_doubt and len(order.shown) == 1:
         log = Log()
@@ -55,7 +57,8 @@ def collect(source: Source, hints: Hints, signed: bool, before: date | None) -> 
     timings = [part.timing for part in parts]
     zone = site_zone(timings, hints, log)
     edges = decide_edges(parts, hints, zone, log)
-    placed = on_timeline(parts, edges, hints, zone, log)
+    column = column or (parts[0].label if len({part.label for part in parts}) == 1 else "")
+    placed = _multiplied(on_timeline(parts, edges, hints, zone, log), factor, column, log)
     if before is not None:
         placed = placed.take(placed.start_s < midnight_s(before, zone))
         if np.isnan(placed.kw).all():
@@ -103,33 +106,43 @@ def _span(placed: Readings, readings: Readings, zone: str, log: Log) -> tuple[in
 
 
 def _parts(source: Source, hints: Hints, signed: bool, order: DateOrder, log: Log) -> list[Stamped]:
-    parts: list[Stamped] = []
-    for documents in _files(source):
-        found: list[Stamped] = []
-        skipped: list[tuple[NoReadingsError, bool]] = []
-        for document in documents:
-            channels = None
+    documents, rows = [], 0
+    for file, found in enumerate(_files(source)):
+        for document in found:
             try:
-                if isinstance(document, Markup):
-                    from advisor.meter.files.green_button import feed_channels
+                channels = [replace(channel, source=document.source) for channel in _channels(document, order, log)]
+            except NoReadingsError as fault:
+                documents.append(Document(file, (), fault))
+                continue
+            documents.append(Document(file, channels))
+            rows += max(len(channel.timing.stamp_s) for channel in channels)
+            check_shape(document.name, rows, 1)
+    return [stamped(choice, log) for choice in choose(documents, hints, signed, log)]
 
-                    channels = feed_channels(document)
-                else:
-                    channels = table_channels(document, order, log)
-                    channels = channels if hints.column else join_periods(channels)
-                found += [as_intervals(stamped(choice, log), log) for choice in choose(channels, hints, signed, log)]
-            except NoReadingsError as error:
-                skipped.append((error, channels is not None))
-            check_shape(document.name, sum(len(part.values) for part in parts + found), 1)
-        if not found:
-            raise InputError(str(max(skipped, key=lambda item: item[1])[0]))
-        for reason, had_readings in skipped:
-            if had_readings and not hints.column:
-                log.warn("part_skipped", f"Skipped {reason}")
-            else:
-                log.assume(f"Skipped {reason}")
-        parts += found
-    return parts
+
+def _channels(document: CellTable | Markup, order: DateOrder, log: Log) -> list[Channel]:
+    if isinstance(document, CellTable):
+        return table_channels(document, order, log)
+    from advisor.meter.files.green_button import feed_channels
+
+    return feed_channels(document, log)
+
+
+def _multiplied(readings: Readings, factor: float | None, column: str, log: Log) -> Readings:
+    """Most exports have the meter's multiplier in them already, so only the user can ask for it."""
+    if factor is not None:
+        log.assume(f"The readings are multiplied by {factor:g}, as the column hint asks.")
+        kw, kvar, export_kw = (values * factor for values in (readings.kw, readings.kvar, readings.export_kw))
+        return replace(readings, kw=kw, kvar=kvar, export_kw=export_kw)
+    if stated := [f"{value:.9f}".rstrip("0").rstrip(".") for value in sorted(log.multipliers - {0, 1})]:
+        log.warn(
+            "multiplier_not_applied",
+            f"The file states a meter multiplier of {shortlist(stated, 5)}. Do the readings include it already? They "
+            "were taken to. Check a month's kWh against the utility's bill. If it is out by that factor, give "
+            f"{hint('column', *(f'{column} * {value}'.strip() for value in stated), key=False)} or the site's "
+            f"`load_scale` key; if it is right, {hint('column', f'{column} * 1'.strip(), key=False)} says so.",
+        )
+    return readings
 
 
 def _files(source: Source) -> Iterator[list[CellTable] | Iterator[CellTable | Markup]]:

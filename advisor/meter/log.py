@@ -6,11 +6,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from advisor.common.arguments import argument
 from advisor.common.arrays import Ints
 from advisor.common.clock import DAY_S
 from advisor.common.errors import InputError, Note
 
 _MOST_LISTED = 40
+_MOST_HINTS = 5
 
 
 class NoReadingsError(InputError):
@@ -23,6 +25,8 @@ class Log:
 
     warnings: list[Note] = field(default_factory=list)
     assumptions: list[str] = field(default_factory=list)
+    multipliers: set[float] = field(default_factory=set)
+    """The meter multipliers that the files state."""
 
     def warn(self, code: str, message: str) -> None:
         if Note(code, message) not in self.warnings:
@@ -33,14 +37,17 @@ class Log:
             self.assumptions.append(message)
 
 
-def hint(name: str, value: str) -> str:
-    """How to give a hint, for a message's remedy."""
-    return f"--{name} {value} (or the site's `{name}` key)"
+def hint(name: str, *values: str, key: bool = True) -> str:
+    """The ways to give a hint, for a message's remedy. Each value must work as it stands."""
+    ways = " or ".join(argument(name, value) for value in values[:_MOST_HINTS])
+    return f"{ways} (or the site's `{name}` key)" if key else ways
 
 
 def without_hints(message: str) -> str:
     """A message less the sentences that offer a hint, for a file that takes none."""
-    return " ".join(sentence for sentence in re.split(r"(?<=\.) (?=[A-Z])", message) if "site's `" not in sentence)
+    return " ".join(
+        sentence for sentence in re.split(r"(?<=\.) (?=[A-Z])", message) if not re.search(r"`\w+=", sentence)
+    )
 
 
 def quoted(cell: object) -> str:

@@ -11,8 +11,7 @@ from advisor.common.arrays import Floats, Ints
 from advisor.common.clock import Clock
 from advisor.common.errors import InputError, Note
 from advisor.common.grid import TimeGrid
-from advisor.meter.channels import Channel
-from advisor.meter.choice import ChosenChannels
+from advisor.meter.channels import Channel, ChosenChannels
 from advisor.meter.collect import on_timeline
 from advisor.meter.files.cells import CellTable
 from advisor.meter.files.sources import read_documents
@@ -123,8 +122,10 @@ def _parts(path: Path, log: Log) -> list[Stamped]:
 def _part(channel: Channel, scale: float, log: Log) -> Stamped:
     if channel.timing.usual_step_s > HOUR_S + 60:
         raise NoReadingsError(f"{channel.timing.name}: its prices are more than an hour apart.")
+    if np.isnan(channel.values).all():
+        raise NoReadingsError(f"{channel.timing.name}: every price is empty.")
     # A price is a level that holds through its interval, as a kW is.
-    part = stamped(ChosenChannels(channel, "kw", None, None), log)
+    part = stamped(ChosenChannels(channel, "kw"), log)
     return replace(part, values=part.values * scale, is_load=False)
 
 

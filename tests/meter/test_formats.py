@@ -70,7 +70,7 @@ def test_a_sheet_for_each_meter_is_chosen_by_name(tmp_path):
         name: [["Time", "kW"], *([naive(s), p * n] for s, _, p in rows)] for name, n in (("East", 2), ("West", 1))
     }
     path = workbook(tmp_path, **sheets)
-    with pytest.raises(InputError, match="conflicts"):
+    with pytest.raises(InputError, match=r"several sets.*'East', 'West'"):
         read_load(path)
     assert_is(read_load(path, Hints(column="west")), rows)
 
@@ -129,7 +129,7 @@ def test_green_button_takes_delivered_energy_by_its_own_reading_type(tmp_path):
 def test_green_button_with_two_meters_or_no_unit_asks(tmp_path):
     rows = intervals(*JULY)
     path = save(tmp_path, feed(("A", WH, scaled(rows, 1)), ("B", WH, scaled(rows, 250))))
-    with pytest.raises(InputError, match="--column"):
+    with pytest.raises(InputError, match="column="):
         read_load(path)
     assert_is(read_load(path, Hints(column="B")), rows)
     readings = (
@@ -138,7 +138,7 @@ def test_green_button_with_two_meters_or_no_unit_asks(tmp_path):
         for s, _, p in rows
     )
     path = save(tmp_path, '<entry xmlns:e="urn:e"><e:IntervalBlock>', list(readings), "</e:IntervalBlock></entry>")
-    with pytest.raises(InputError, match="--unit"):
+    with pytest.raises(InputError, match="unit="):
         read_load(path)
     assert_is(read_load(path, Hints(unit="kwh")), rows)
 

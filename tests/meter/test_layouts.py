@@ -100,7 +100,7 @@ def test_group_names_over_the_header(tmp_path):
 def test_an_unknown_unit_is_never_guessed(tmp_path, header):
     rows = intervals(*JULY)
     lines = [f"{s:%F %R},{p}" for s, _, p in rows]
-    with pytest.raises(InputError, match="--unit"):
+    with pytest.raises(InputError, match="unit="):
         read(tmp_path, header, lines)
     assert_is(read(tmp_path, header, lines, unit="kW"), rows)
 
@@ -149,9 +149,9 @@ def test_channels_in_rows(tmp_path):
 def test_two_meters_are_never_mixed(tmp_path, header, line):
     rows = intervals(*JULY)
     lines = [line.format(f"{s:%F %R}", p) for s, _, p in rows]
-    with pytest.raises(InputError, match="--column") as refusal:
+    with pytest.raises(InputError, match="column=") as refusal:
         read(tmp_path, header, lines)
-    assert_is(read(tmp_path, header, lines, column=str(refusal.value).split("--column '")[1].split("'")[0]), rows)
+    assert_is(read(tmp_path, header, lines, column=refusal.value.choices["column"][0]), rows)
 
 
 def test_a_choice_among_columns_is_named_and_can_be_changed(tmp_path):
@@ -342,7 +342,7 @@ def test_a_title_may_say_that_times_are_ends(tmp_path):
     ],
 )
 def test_a_name_or_a_figure_is_not_a_unit(tmp_path, top, line):
-    with pytest.raises(InputError, match="--unit"):
+    with pytest.raises(InputError, match="unit="):
         read(tmp_path, top, [line.format(f"{s:%F %R}", p) for s, _, p in intervals(*JULY)])
 
 

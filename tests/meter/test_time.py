@@ -134,14 +134,14 @@ def test_the_site_is_where_offsets_titles_or_the_hint_say(tmp_path, zone):
 
 
 def test_another_zones_clock_change_asks_for_the_hint(tmp_path):
-    with pytest.raises(InputError, match=r"2019-10-27 02:00 conflicts.*--timezone"):
+    with pytest.raises(InputError, match=r"2019-10-27 02:00 conflicts.*timezone="):
         read(tmp_path, lines(intervals("2019-10-26", 3, 60, ZoneInfo("Europe/Berlin"))))
 
 
 def test_stamps_that_nothing_settles_are_named_and_follow_the_hint(tmp_path):
     rows = intervals("2019-01-07", 2)[10:-10]
     written = lines(rows, lambda start, end: end)
-    assert "--stamps end" in notes(read(tmp_path, written))["stamps_assumed"]
+    assert "stamps='end'" in notes(read(tmp_path, written))["stamps_assumed"]
     load = read(tmp_path, written, stamps="end")
     assert_is(load, rows)
     assert load.notes == ()

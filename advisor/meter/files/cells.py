@@ -30,6 +30,8 @@ class CellTable:
     sheet: str = ""
     timezone: str | None = None
     """The zone that typed times came with."""
+    source: str = ""
+    """The file's path, or the member's name in its zip."""
 
     def __len__(self) -> int:
         return len(self.columns[0]) if self.columns else 0

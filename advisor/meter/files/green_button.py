@@ -1,10 +1,13 @@
 """Green Button (NAESB ESPI) XML: interval blocks, linked through their meter reading to its reading type."""
 
 import io
+import re
 from array import array
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
+from functools import partial
+from itertools import chain
 from math import isfinite, nan
 from xml.etree.ElementTree import Element, ParseError
 
@@ -12,22 +15,22 @@ import numpy as np
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import iterparse
 
-from advisor.common.clock import EASTERN, Clock
-from advisor.common.errors import InputError
+from advisor.common.arrays import Floats
+from advisor.common.clock import DAY_S, EASTERN, Clock
+from advisor.common.errors import InputError, Note
 from advisor.meter.channels import Channel, Timing
 from advisor.meter.files.limits import MAX_XML_DEPTH, check_shape
+from advisor.meter.files.reading_types import TOTAL_FLOW, described, keeps_us_daylight, local_zone, quality, type_notes
 from advisor.meter.files.sources import DAMAGE, Markup, unreadable
-from advisor.meter.log import NoReadingsError, quoted
-from advisor.meter.tables.remarks import estimates_note
-from advisor.meter.time.zones import HOUR_S, ZoneName, zone_name, zone_with_offsets, zone_with_standard
+from advisor.meter.log import Log, NoReadingsError, hint, quoted
+from advisor.meter.tables.numbers import without_codes
+from advisor.meter.tables.remarks import marked_note, multipliers_in
+from advisor.meter.time.zones import HOUR_S, UTC, ZoneName, zone_name, zone_with_offsets
 
-_UNITS = {"72": "Wh", "38": "W", "73": "VARh", "63": "VAR", "71": "VAh", "61": "VA", "65": "power factor"}
-_FLOWS = {"1": "delivered", "2": "lagging", "3": "leading", "4": "net", "19": "received", "15": "delivered"}
-_FLOWS |= dict.fromkeys(("16", "17", "18"), "received")  # Quadrants 2 to 4.
-_REGISTERS = ("1", "2", "3", "9")
-_ESTIMATED = ("8", "9")
-"""The quality codes for an estimate from a reference day and for an interpolation."""
 _RESOURCES = ("IntervalBlock", "MeterReading", "ReadingType", "UsagePoint", "LocalTimeParameters")
+_MULTIPLIERS = ("MeterMultiplier", "MeterMultipliers", "meterMultiplier", "meterMultipliers")
+_TAGS = {"IntervalReading", "entry", "quality", "link", "title", "interval", *_RESOURCES, *_MULTIPLIERS}
+_TEST_CONSTANTS = ("kH", "kE")
 _LATEST_S = 4_100_000_000
 
 
@@ -39,36 +42,51 @@ class _Entry:
     own: str = ""
     up: str = ""
     related: list[str] = field(default_factory=list)
+    title: str = ""
     fields: dict[str, str] = field(default_factory=dict)
     readings: "array[float]" = field(default_factory=lambda: array("d"))
-    """Start, duration, UTC offset and value of each reading in turn."""
-    estimated_s: list[float] = field(default_factory=list)
-    """The starts of the readings that the utility estimated."""
+    """Start, duration, UTC offset and value of each reading in turn. The start is NaN if the block must give it."""
+    blocks: list[tuple[int, str, str]] = field(default_factory=list)
+    """For each interval block: how many of the entry's readings it ends after, its start and its duration."""
+    qualities: dict[str, list[int]] = field(default_factory=dict)
+    """By each quality code, the places of the readings that have it."""
+    multiplier: float = 1.0
 
 
-def feed_channels(document: Markup) -> list[Channel]:
+def feed_channels(document: Markup, log: Log) -> list[Channel]:
     """A channel for each usage point and reading type of electricity."""
     entries = _entries(document)
+    for entry in entries:
+        log.multipliers |= {entry.multiplier, *multipliers_in(entry.title)}
     kinds = {kind: [entry for entry in entries if kind in entry.kinds] for kind in _RESOURCES}
     owners = {link: entry for entry in kinds["MeterReading"] for link in (entry.own, *entry.related) if link}
     points = {entry.own: entry for entry in kinds["UsagePoint"] if entry.own}
-    blocks: dict[tuple[str, str, float], list[_Entry]] = {}
+    series: dict[tuple[object, ...], tuple[_Entry | None, list[_Entry]]] = {}
     for block in filter(lambda entry: entry.readings, entries):
         owner = _ancestor(block, owners) or (kinds["MeterReading"][0] if len(kinds["MeterReading"]) == 1 else None)
         point = _ancestor(owner or block, points)
-        reading_type = _reading_type(document.name, block, owner, kinds["ReadingType"])
-        if (point is None or point.fields.get("kind", "0") == "0") and (heading := _heading(reading_type)) is not None:
-            meter = point.own.rpartition("/")[2] if point and len(points) > 1 else ""
-            key = meter, heading, min(block.readings[1], 2 * HOUR_S)
-            block.fields = reading_type
-            blocks.setdefault(key, []).append(block)
-    if not blocks:
+        block.fields = _reading_type(document.name, block, owner, kinds["ReadingType"])
+        if (point is None or point.fields.get("kind", "0") == "0") and (said := described(block.fields)):
+            _date_readings(document.name, block)
+            key = id(point), said, block.fields.get("commodity"), min(block.readings[1], 2 * HOUR_S)
+            series.setdefault(key, (point, []))[1].append(block)
+    if not series:
         raise NoReadingsError(
             f"{document.name}: holds no Green Button interval readings of electricity. Download the interval data "
             "as Green Button XML or as CSV; a web page saved as .xls must be saved again as xlsx."
         )
-    zone = _zone(kinds["LocalTimeParameters"])
-    return [_channel(document.name, heading, meter, found, zone) for (meter, heading, _), found in blocks.items()]
+    channels = []
+    for point, blocks in series.values():
+        clocks = sorted(kinds["LocalTimeParameters"], key=lambda clock: not point or clock.own not in point.related)
+        channel = _channel(document.name, blocks, clocks[0].fields if clocks else {}, log)
+        if point:
+            number = point.own.rpartition("/")[2]
+            labels = (("usage point", number),) if len(points) > 1 else ()
+            channel = replace(
+                channel, labels=labels, numbers=(number, point.title, *re.findall(r"\d{4,}", point.title))
+            )
+        channels.append(channel)
+    return [_forward(channel, channels) for channel in channels]
 
 
 def _elements(document: Markup) -> Iterator[tuple[str, Element]]:
@@ -112,25 +130,43 @@ def _entries(document: Markup) -> list[_Entry]:
     entries, entry, count = [], _Entry(), 0
     leaves: dict[str, str] = {}
     for tag, element in _elements(document):
-        if tag == "IntervalReading":
+        if tag not in _TAGS:
+            if element.text and not element.text.isspace():
+                leaves.setdefault(tag, element.text.strip())
+        elif tag == "IntervalReading":
             count += 1
-            check_shape(document.name, count, 1)
-            entry.readings.extend(_reading(leaves, f"{document.name}, IntervalReading {count}"))
-            if leaves.get("quality") in _ESTIMATED:
-                entry.estimated_s.append(entry.readings[-4])
+            if count % 4096 == 0:
+                check_shape(document.name, count, 1)
+            entry.readings.extend(_reading(leaves, document.name, count))
             leaves = {}
-        elif tag in ("interval", *_RESOURCES):
-            entry.kinds.add(tag)
-            entry.fields |= leaves
-            leaves = {}
-        elif tag == "link":
-            _link(entry, element.get("rel", ""), element.get("href", "").rstrip("/"))
         elif tag == "entry":
             entries.append(entry)
             entry, leaves = _Entry(), {}
-        elif element.text and not element.text.isspace():
-            leaves.setdefault(tag, element.text.strip())
+        else:
+            _note(entry, tag, element, leaves)
     return [*entries, entry]
+
+
+def _note(entry: _Entry, tag: str, element: Element, leaves: dict[str, str]) -> None:
+    """Take in an element that has closed, with the `leaves` that it held."""
+    text = (element.text or "").strip()
+    if tag == "quality":
+        entry.qualities.setdefault(text, []).append(len(entry.readings) // 4)
+    elif tag == "link":
+        _link(entry, element.get("rel", ""), element.get("href", "").rstrip("/"))
+    elif tag == "title":
+        entry.title = text[:200]
+    elif tag in _MULTIPLIERS:
+        kind, stated = leaves.pop("kind", ""), leaves.pop("value", text)
+        if kind not in _TEST_CONSTANTS and re.fullmatch(r"\d{1,9}(\.\d+)?", stated):
+            entry.multiplier *= float(stated)
+    else:
+        entry.kinds.add(tag)
+        entry.fields |= leaves
+        leaves.clear()
+        if tag == "IntervalBlock":
+            start, duration = (entry.fields.pop(name, "") for name in ("start", "duration"))
+            entry.blocks.append((len(entry.readings) // 4, start, duration))
 
 
 def _link(entry: _Entry, relation: str, address: str) -> None:
@@ -142,22 +178,46 @@ def _link(entry: _Entry, relation: str, address: str) -> None:
         entry.up = address
 
 
-def _reading(leaves: dict[str, str], place: str) -> tuple[float, float, float, float]:
-    start, value = leaves.get("start", ""), leaves.get("value")
+def _reading(leaves: dict[str, str], name: str, count: int) -> tuple[float, float, float, float]:
+    start, value = leaves.get("start"), leaves.get("value")
     try:
-        start_s = datetime.fromisoformat(start).timestamp() if start.endswith("Z") else float(start)
-        start_s = start_s / 1000 if start_s > 100 * _LATEST_S else start_s
         numbers = float(leaves.get("duration", 0)), 0.0 if value is None else float(value)
-        if 0 < start_s < _LATEST_S and all(map(isfinite, numbers)):
+        if isfinite(sum(numbers)):
             zone = zone_name(leaves["timezone"]) if "timezone" in leaves else None
             offset_s = nan if zone is None or zone.offset_s is None else zone.offset_s
-            return start_s, numbers[0], offset_s, nan if value is None else numbers[1]
+            return nan if start is None else _instant(start), numbers[0], offset_s, nan if value is None else numbers[1]
     except ValueError:
         pass
     raise InputError(
-        f"{place}: its start {quoted(start)}, duration or value {quoted(value)} is not a usable number. "
-        "Download the file again."
+        f"{name}, IntervalReading {count}: its start {quoted(start)}, duration or value {quoted(value)} is not a "
+        "usable number. Download the file again."
     )
+
+
+def _instant(text: str) -> float:
+    start_s = datetime.fromisoformat(text).timestamp() if text.endswith("Z") else float(text)
+    start_s = start_s / 1000 if start_s > 100 * _LATEST_S else start_s
+    if not 0 < start_s < _LATEST_S:
+        raise ValueError(text)
+    return start_s
+
+
+def _date_readings(name: str, entry: _Entry) -> None:
+    """Readings without a time period follow one another from the start of their block."""
+    readings, first = np.frombuffer(entry.readings).reshape(-1, 4), 0
+    for end, start, duration in [*entry.blocks, (len(readings), "", "")]:
+        own, first = readings[first:end], end
+        if (undated := np.isnan(own[:, 0])).any():
+            try:
+                length_s = int(entry.fields.get("intervalLength", 0)) or int(duration) / len(own)
+                own[undated, 0] = _instant(start) + length_s * np.flatnonzero(undated)
+                own[undated, 1] = length_s
+                _instant(str(own[-1, 0]))
+            except (ValueError, OverflowError) as error:
+                raise InputError(
+                    f"{name}: an IntervalReading has no start, and its block gives no usable start and length. "
+                    "Download the file again."
+                ) from error
 
 
 def _ancestor(entry: _Entry, parents: dict[str, _Entry]) -> _Entry | None:
@@ -176,7 +236,7 @@ def _reading_type(name: str, block: _Entry, owner: _Entry | None, types: list[_E
         for candidate in types:
             if candidate.own in owner.related or (owner.own and owner.own in (candidate.up, *candidate.related)):
                 return candidate.fields
-    if len({(_heading(t.fields), t.fields.get("powerOfTenMultiplier")) for t in types}) > 1:
+    if len({(described(t.fields), t.fields.get("powerOfTenMultiplier")) for t in types}) > 1:
         raise InputError(
             f"{name}: has several reading types, and no link says which one the block {quoted(block.own)} is in. "
             "Download one kind of reading, or the CSV export."
@@ -184,46 +244,65 @@ def _reading_type(name: str, block: _Entry, owner: _Entry | None, types: list[_E
     return types[0].fields if types else block.fields
 
 
-def _heading(fields: dict[str, str]) -> str | None:
-    """A reading type as a table would head it; None if it is not electricity."""
-    unit = _UNITS.get(fields["uom"]) if "uom" in fields else fields.get("unitOfMeasure", "")
-    if unit is None or fields.get("commodity", "1") not in ("0", "1", "2"):
-        return None
-    register = "register" if fields.get("accumulationBehaviour") in _REGISTERS else ""
-    return " ".join(filter(None, (_FLOWS.get(fields.get("flowDirection", ""), ""), register, unit))) or "value"
-
-
-def _zone(parameters: list[_Entry]) -> str | None:
-    fields = parameters[0].fields if parameters else {}
-    try:
-        offset_s = int(fields.get("tzOffset", 0))
-    except ValueError:
-        return None
-    if offset_s == -7 * HOUR_S and fields.get("dstOffset") == "0":
-        return "America/Phoenix"
-    return zone_with_standard(offset_s)
-
-
-def _channel(name: str, heading: str, meter: str, blocks: list[_Entry], zone: str | None) -> Channel:
+def _channel(name: str, blocks: list[_Entry], clock: dict[str, str], log: Log) -> Channel:
     start, length, offset, values = np.concatenate([_scaled(name, block) for block in blocks]).T
     start_s = start.astype(np.int64)
+    zone, notes = local_zone(clock)
     if zone is None and not np.isnan(offset).any():
-        zone = zone_with_offsets(start_s, offset.astype(np.int64))
+        zone, notes = zone_with_offsets(start_s, offset.astype(np.int64)), ()
+    # No place at UTC keeps American daylight time, and an American download does not begin at midnight UTC.
+    wall = zone is None and clock.get("tzOffset") == "0" and keeps_us_daylight(clock) and start_s.min() % DAY_S == 0
+    if wall:
+        message = (
+            "The feed claims to be on UTC with American daylight saving, so its times were read as the site's own "
+            f"clock time. If they are UTC after all, give {hint('timezone', UTC)}."
+        )
+        notes = (Note("clock_doubtful", message),)
     timing = Timing(
         name,
         start_s,
-        offset_s=np.zeros_like(start_s),
+        offset_s=None if wall else np.zeros_like(start_s),
         length_s=length.clip(0, _LATEST_S).astype(np.int64),
         stamps="start",
         certain=True,
         zone=ZoneName(zone) if zone else None,
     )
-    estimated_s = np.array([start for block in blocks for start in block.estimated_s], dtype=np.int64)
-    notes = estimates_note(Clock(np.sort(estimated_s), zone or EASTERN).wall_s) if len(estimated_s) else ()
-    return Channel(heading, timing, lambda: values, meter=meter, notes=notes)
+    heading, doubt = described(blocks[0].fields) or ("", "")
+    notes += type_notes(blocks[0].fields, heading) + _quality_notes(blocks, UTC if wall else zone or EASTERN)
+    return Channel(heading, timing, partial(without_codes, values, log), notes=notes, doubt=doubt)
 
 
-def _scaled(name: str, block: _Entry) -> "np.typing.NDArray[np.float64]":
+def _quality_notes(blocks: list[_Entry], zone: str) -> tuple[Note, ...]:
+    """A reading may have several quality codes. One that has none has its reading type's."""
+    marked: dict[str, list[Floats]] = {}
+    for block in blocks:
+        start_s = np.frombuffer(block.readings)[::4]
+        coded = {code: [p for p in places if p < len(start_s)] for code, places in block.qualities.items()}
+        found = [(code, start_s[places]) for code, places in coded.items()]
+        found.append((block.fields.get("defaultQuality", "0"), np.delete(start_s, list(chain(*coded.values())))))
+        for code, times_s in found:
+            if mark := quality(code):
+                marked.setdefault(mark, []).append(times_s)
+    clocks = {mark: Clock(np.sort(np.concatenate(times)).astype(np.int64), zone) for mark, times in marked.items()}
+    return tuple(note for mark, clock in list(clocks.items())[:10] for note in marked_note(clock.wall_s, mark))
+
+
+def _forward(channel: Channel, channels: list[Channel]) -> Channel:
+    """Forward plus reverse energy as the forward alone, where the reverse or the net stands beside it."""
+    if TOTAL_FLOW not in channel.heading.split():
+        return channel
+    beside = {c.heading: c for c in channels if c.labels == channel.labels and c.timing.overlaps(channel.timing)}
+    reverse, net, forward = (channel.heading.replace(TOTAL_FLOW, flow) for flow in ("received", "net", "delivered"))
+    other = beside.get(reverse) or beside.get(net)
+    if forward in beside or not other or other.timing.usual_step_s != channel.timing.usual_step_s:
+        return channel
+    theirs = other.at(channel.timing)
+    values = channel.values - np.abs(theirs) if reverse in beside else (channel.values + theirs) / 2
+    notes = tuple(note for note in channel.notes if note.code != "gross_readings")
+    return replace(channel, heading=forward, read=values.copy, notes=notes)
+
+
+def _scaled(name: str, block: _Entry) -> Floats:
     power = block.fields.get("powerOfTenMultiplier", "0").removeprefix("+")
     if power not in map(str, range(-12, 13)):
         raise InputError(f"{name}: the powerOfTenMultiplier {quoted(power)} is not from -12 to 12. Download it again.")

@@ -7,7 +7,7 @@ import stat
 import zipfile
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import IO, cast
@@ -31,6 +31,7 @@ class Markup:
 
     name: str
     opener: Opener
+    source: str = ""
 
 
 def read_documents(path: Path) -> Iterator[CellTable | Markup]:
@@ -47,7 +48,7 @@ def read_documents(path: Path) -> Iterator[CellTable | Markup]:
         empty = True
         for document in _documents(str(path), lambda: path.open("rb"), status.st_size, None):
             empty = False
-            yield document
+            yield replace(document, source=document.source or str(path))
         if empty:
             raise InputError(f"{path}: is empty. Export it again.")
     except InputError:
@@ -152,6 +153,7 @@ def _member(
     name: str, archive: zipfile.ZipFile, member: zipfile.ZipInfo, outer: _Unpacked
 ) -> Iterator[CellTable | Markup]:
     try:
-        yield from _documents(name, partial(archive.open, member), member.file_size, outer)
+        for document in _documents(name, partial(archive.open, member), member.file_size, outer):
+            yield replace(document, source=member.filename)
     except NoReadingsError:
         yield CellTable(name, [])  # A leaflet or a picture beside the data.

@@ -5,7 +5,6 @@ from datetime import date
 
 import numpy as np
 
-from advisor.common.arguments import argument
 from advisor.common.arrays import Floats
 from advisor.common.clock import day_number
 from advisor.common.errors import Note
@@ -21,8 +20,8 @@ _MOSTLY_RISES = 0.93
 """A day's count of hourly readings falls once in 24. Real loads rise in little over half of their changes."""
 _LEAST_COVERED = 0.8
 _REMEDY = (
-    f"Check the unit ({argument('unit')}), the column ({argument('column')}) and whether the meter's multiplier is "
-    "applied (the site's `load_scale`) before you rely on any figure."
+    "Check which column was read, its unit, and whether the meter's multiplier is applied (the site's `column`, "
+    "`unit` and `load_scale` keys) before you rely on any figure."
 )
 
 

@@ -42,7 +42,7 @@ def without_negatives(readings: Readings, clock: Clock, log: Log) -> Readings:
         log.warn(
             "negative_readings",
             f"{counted(negative.sum(), 'negative reading')} ({round(kwh, 3):,.10g} kWh exported) billed as zero, "
-            f"on {dates_text(clock.wall_s[negative])}.",
+            f"on {dates_text(clock.wall_s[negative])}. Only a schedule that pays for export credits them.",
         )
     if (leading := readings.kvar < 0).any():
         log.assume("Negative kVAR is leading, and counts as zero.")

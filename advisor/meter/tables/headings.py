@@ -22,6 +22,7 @@ _SPELT_OUT = (
     (r"\bpower factor\b|\bcos ?(?:phi|\u03c6)\b|\bpowerfactor\b", "pf"),
     (r"\b(?:received |delivered )?from (?:the )?(?:grid|utility)\b|\breceived by (?:the )?customer\b", "import"),
     (r"\b(?:delivered |sent )?to (?:the )?(?:grid|utility)\b|\bfeed in\b", "export"),
+    (r"\b(?:(?:day|month|year|cycle|period) )?to date\b|\brunning total\b|\bso far\b", "todate"),
     (r"(varh? )(?:q|quadrant) 1\b", r"\1lagging"),
     (r"(varh? )(?:q|quadrant) [234]\b", r"\1leading"),
 )
@@ -49,7 +50,11 @@ _BOOKKEEPING = _set("duration length multiplier constant quality status flag cod
 _STATING = _set(
     "uom measure measurement report data all are is shown given expressed by for type cumulative register channel"
 )
-_REGISTER = _set("cumulative register accumulated odometer index zahlerstand")
+_REGISTER = _set(
+    "cumulative cum register accumulated odometer index zahlerstand meterstand totalizer lifetime today todate"
+)
+_GRID = _set("grid utility mains")
+_RATE_NAMES = _set("1 2 3 4 day night low high normal peak shoulder")
 _TIME = _set(
     "time times date dates datetime timestamp stamp day hour hours hr he hb interval period start end ending beginning "
     "from epoch unix ts dt dttm utc when data hora ora giorno fecha datum zeit uhrzeit zeitstempel heure horodate tijd"
@@ -78,6 +83,8 @@ class Meaning:
     """Whether it may be a running total."""
     own_words: frozenset[str]
     """What tells it from a plain heading for the whole meter, such as "chiller"."""
+    grid: bool = False
+    """Whether it has a word such as "grid" or "mains"."""
 
 
 def heading_key(heading: str) -> str:
@@ -126,17 +133,20 @@ def meaning(heading: str) -> Meaning:
     # "W" and "VA" are also a wing and a state.
     units = {unit for unit in units if unit not in ("w", "va", "var")} or (
         units
-        if said - units <= _USAGE | _FILLER - {"site", "building"} | _DELIVERED | _RECEIVED
+        if said - units <= _USAGE | _FILLER - {"site", "building"} | _DELIVERED | _RECEIVED | _GRID
         or re.search(r"[(\[]\w+[)\]]", heading)
         else set()
     )
     unit = min(units) if len(units) == 1 and not said & {"thousands", "1000", "000"} else None
     directions = [name for name, names in (("delivered", _DELIVERED), ("received", _RECEIVED)) if said & names]
     direction = "net" if "net" in said or len(directions) == 2 else next(iter(directions), None)
-    own_words = frozenset(said - units - _USAGE - _FILLER - _DELIVERED)
+    own_words = frozenset(said - units - _USAGE - _FILLER - _DELIVERED - _GRID)
     if "min" in said and not any(map(str.isdigit, said)):
         own_words |= {"min"}  # A minimum, not minutes.
-    return Meaning(_kind(said, unit), unit, direction, bool(said & _USAGE), bool(said & _REGISTER), own_words)
+    # "Rate 1 kWh" is the energy of a rate period, but "Rate 1 (p/kWh)" is its price.
+    energy_of_rate = unit and said & _RATE_NAMES and "per" not in said and "/" not in heading
+    kind = _kind(said - {"rate"} if energy_of_rate else said, unit)
+    return Meaning(kind, unit, direction, bool(said & _USAGE), bool(said & _REGISTER), own_words, bool(said & _GRID))
 
 
 def _kind(said: set[str], unit: str | None) -> str | None:
@@ -156,7 +166,13 @@ def _kind(said: set[str], unit: str | None) -> str | None:
 
 def only_states(text: str) -> bool:
     """Whether a cell or a title says nothing but a unit or a flow, as "KW Plastics" does not."""
-    return all(word in _RECEIVED | _STATING or word.isdigit() for word in meaning(text).own_words)
+    said = meaning(text)
+    return not said.grid and all(word in _RECEIVED | _STATING or word.isdigit() for word in said.own_words)
+
+
+def is_whole_meter(said: Meaning) -> bool:
+    """Whether a register's heading names no part of the site."""
+    return all(word in _STATING | _REGISTER or word.isdigit() for word in said.own_words)
 
 
 def names_generation(heading: str) -> bool:

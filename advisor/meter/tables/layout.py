@@ -14,14 +14,17 @@ from advisor.meter.channels import Channel, Timing, distinct
 from advisor.meter.files.cells import Cells, CellTable, HeadedRows, mostly, sample
 from advisor.meter.log import Log, NoReadingsError, quoted
 from advisor.meter.tables.headings import is_unit, meaning, only_states, unit_label, words
-from advisor.meter.tables.numbers import is_missing, is_number, parse_numbers
+from advisor.meter.tables.numbers import is_missing, is_number, parse_numbers, without_codes
 from advisor.meter.tables.remarks import read_remarks
 from advisor.meter.tables.sections import find_sections, titles_above
 from advisor.meter.tables.wide import Slots, days_across, find_slots
 from advisor.meter.time.times import DateOrder, read_times
+from advisor.meter.time.zones import HOUR_S
 
 _MOST_LABELS = 500
 _MOST_SECTIONS = 200
+_BLANKS = ("", "-", "--", "N/A", "n/a", "NaN", "null")
+_METER_NUMBER = re.compile(r"\b[A-Za-z]{0,3}\d{4,}[A-Za-z]?\b(?![-/:.]\d)")
 _FLOW_LETTERS = {"D": "Delivered", "R": "Received"}
 _IDENTIFIERS = {"id", "esiid", "mpan", "nmi", "account", "meter", "channel", "register", "serial", "premise", "site"}
 _FIGURE = re.compile(r"\d ?[km]?w|(?:wh?|\))\W+(?!(?:19|20)\d\d\b)\d[\d,.]*$|total", re.IGNORECASE)
@@ -35,7 +38,8 @@ class _Group:
     units: dict[int, str]
     """By the place of each column of units."""
     flow: str
-    meter: str
+    labels: tuple[tuple[str, str], ...]
+    numbers: tuple[str, ...]
 
     def unit_for(self, section: HeadedRows, place: int | None) -> str:
         """Of several columns of units, a column's own shares a word with it ("Demand unit"), or else follows it."""
@@ -77,9 +81,10 @@ def _long_channels(section: HeadedRows, order: DateOrder, log: Log) -> Iterator[
     others = [place for place in range(len(section.headings)) if place not in times.places]
     numeric = [place for place in others if _holds_readings(section, place)]
     _check_width(section, numeric)
+    numeric = _without_meter_numbers(section, numeric, times.timing)
     # A unit given elsewhere belongs to the column of values, not to an account number beside it.
     valued = [p for p in numeric if (said := meaning(section.headings[p])).usage or said.direction or said.unit]
-    remarks = read_remarks(section, others)
+    remarks = read_remarks(section, others, log)
     for group in _groups(section, [place for place in others if place not in numeric], times.timing):
         timing = times.timing.take(group.members)
         notes, missing = remarks.notes(group.members, timing.stamp_s), remarks.missing[group.members]
@@ -87,9 +92,37 @@ def _long_channels(section: HeadedRows, order: DateOrder, log: Log) -> Iterator[
             cells = section.cells(place)[group.members]
             heading = section.headings[place] or (f"column {place + 1}" if len(numeric) > 1 else "")
             if texts := sample(cells, 5):
-                channel = _channel(section, heading, timing, cells, group, place, texts, log)
-                channel = replace(channel, notes=notes, read=partial(_zeros_as_gaps, channel.read, missing))
+                rows = _own_rows(cells, timing) if len(valued) > 1 else None
+                own, flagged = (timing, missing) if rows is None else (timing.take(rows), missing[rows])
+                channel = _channel(
+                    section, heading, own, cells if rows is None else cells[rows], group, place, texts, log
+                )
+                channel = replace(channel, notes=notes, read=partial(_zeros_as_gaps, channel.read, flagged))
                 yield channel if place in valued or not valued or meaning(heading).kind else replace(channel, tags=())
+
+
+def _without_meter_numbers(section: HeadedRows, numeric: list[int], timing: Timing) -> list[int]:
+    """A few whole numbers that tell apart the rows of each time name meters, whatever their heading."""
+    if len(numeric) < 2 or len(timing.stamp_s) < 1.2 * (times := len(distinct(timing.key_s))):
+        return numeric
+    most = int(np.unique(timing.key_s, return_counts=True)[1].max())
+    readings = list(numeric)
+    for place in numeric:
+        whole = all(text.removesuffix(".0").isdigit() for text in sample(section.cells(place)))
+        found = _labels(section.cells(place)) if whole and not meaning(section.headings[place]).unit else None
+        if found and readings[1:] and len(found[0]) <= 2 * most and _count_times(timing, found[1]) > 1.2 * times:
+            readings.remove(place)
+    return readings
+
+
+def _own_rows(cells: Cells, timing: Timing) -> Flags | None:
+    """The rows of a column that is filled once an hour, say, in a table of quarter hours."""
+    if timing.length_s is not None or sum(cell in _BLANKS for cell in cells[len(cells) // 2 :][:12].tolist()) < 6:
+        return None
+    filled = ~np.isin(cells, _BLANKS)
+    apart_s = np.diff(distinct(timing.key_s[filled])) if filled.sum() > 2 else np.zeros(1, dtype=np.int64)
+    wider = timing.usual_step_s < apart_s.min() <= HOUR_S and np.mean(apart_s == apart_s.min()) > 0.9
+    return filled if wider else None
 
 
 def _zeros_as_gaps(read: Callable[[], Floats], missing: Flags) -> Floats:
@@ -112,7 +145,7 @@ def _wide_channels(grid: CellTable, header: int, found: list[Slots], order: Date
     units = {unit for heading in headings if (unit := meaning(heading).unit) and meaning(heading).kind == "real"}
     energy = [unit for unit in units if unit.endswith("h") and len(units) == 1]
     others = [place for place in range(len(side)) if place not in times.places]
-    remarks = read_remarks(section, others)
+    remarks = read_remarks(section, others, log)
     for group in _groups(section, others, times.timing):
         days, rows = times.timing.take(group.members), section.rows[group.members]
         for slots in found:
@@ -188,14 +221,16 @@ def _groups(section: HeadedRows, places: list[int], timing: Timing) -> list[_Gro
             code = np.unique(code * len(texts) + which, return_inverse=True)[1]
     if code.max() >= _MOST_LABELS:
         raise InputError(f"{section.grid.name}: is past the limit of {_MOST_LABELS} meters. Export one meter.")
+    stated = (*section.titles[:40], *(texts[0] for _, texts, _ in columns if len(texts) == 1))
+    numbers = tuple(number for text in stated for number in _METER_NUMBER.findall(text[:200]))
     groups = []
     for value in range(code.max() + 1):
         members = np.flatnonzero(code == value)
         units, flows, meters = (
             {place: texts[which[members[0]]] for place, (texts, which) in found.items()} for found in labels.values()
         )
-        flow, meter = " ".join(flows.values()), " ".join(meters.values())
-        groups.append(_Group(members if code.max() else slice(None), units, flow, meter))
+        named = tuple((section.headings[place], text) for place, text in meters.items())
+        groups.append(_Group(members if code.max() else slice(None), units, " ".join(flows.values()), named, numbers))
     return groups
 
 
@@ -211,7 +246,7 @@ def _labels(cells: Cells) -> tuple[list[str], Ints] | None:
     names.sort()
     if {text for _, text in names} == set(_FLOW_LETTERS):
         return [_FLOW_LETTERS[text] for _, text in names], which
-    if len(names) == 2 and "" in texts and is_unit(unit := max(texts, key=len)):
+    if len(names) == 2 and any(map(is_missing, texts)) and is_unit(unit := min(texts, key=is_missing)):
         return [unit], np.zeros_like(which)  # A unit left out of some rows.
     return [text for _, text in names], which
 
@@ -250,7 +285,9 @@ def _channel(
         tags.append(section.grid.sheet)
     unit = meaning(" ".join([heading, *tags])).unit
     read = partial(_values, section.grid, heading, timing, cells, unit, log)
-    return Channel(heading, timing, read, tuple(filter(None, tags)), group.meter, section.grid.sheet)
+    return Channel(
+        heading, timing, read, tuple(filter(None, tags)), group.labels, section.grid.sheet, numbers=group.numbers
+    )
 
 
 def _title_unit(section: HeadedRows) -> str:
@@ -280,4 +317,4 @@ def _values(grid: CellTable, heading: str, timing: Timing, cells: Cells, unit: s
             f"{quoted(numbers.doubt)} was read as a number of thousands, not as a decimal; nothing in the file "
             "settles it. If that is wrong, save the file with decimal points.",
         )
-    return numbers.values
+    return without_codes(numbers.values, log)

@@ -11,6 +11,7 @@ import numpy as np
 
 from advisor.common.arrays import Flags, Floats
 from advisor.meter.files.cells import Cells, CellTable
+from advisor.meter.log import Log
 
 _MISSING = re.compile(
     r"[-\u2013\u2014?*.]*|n/?a|n\.a\.|<na>|nan|null|none|nil|missing|no ?(data|read(ing)?)|\\n|#[a-z/0]+[!?]?|\$ ?-",
@@ -27,6 +28,7 @@ _SPELLINGS = {
 }
 _SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'", "\0": None})
 _SAMPLE = 200
+_MISSING_CODES = (-999, -9999, -99999, -999999)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +84,15 @@ def parse_numbers(cells: Cells, grid: CellTable) -> Numbers:
         match["unit"].lower() for text in places if text[-1:].isalpha() and (match := _match(text)) and match["unit"]
     }
     return Numbers(np.where(bad, np.nan, values)[which], bad[which], frozenset(units), doubt)
+
+
+def without_codes(values: Floats, log: Log) -> Floats:
+    """Loggers write -9999 for a missing value. Among other negative readings it could be one of them."""
+    negative = values < 0
+    if not negative.any() or not np.isin(values[negative], _MISSING_CODES).all():
+        return values
+    log.assume(f"{values[negative][0]:g} stands for a missing reading.")
+    return np.where(negative, np.nan, values)
 
 
 def _value(text: str, mark: str) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 from advisor.common.arrays import Flags, Ints
 from advisor.common.errors import Note
 from advisor.meter.files.cells import HeadedRows
-from advisor.meter.log import dates_text, shortlist
+from advisor.meter.log import Log, dates_text
 from advisor.meter.tables.headings import words
 from advisor.meter.tables.numbers import parse_numbers
 
@@ -23,43 +23,37 @@ _MOST_FLAGS = 50
 
 @dataclass(frozen=True, eq=False)
 class Remarks:
-    """The multipliers other than 1 that a section states, and its flags, a row at a time."""
+    """A section's flags, a row at a time."""
 
-    multipliers: tuple[float, ...]
     estimated: Flags
     missing: Flags
 
     def notes(self, members: Ints | slice, wall_s: Ints) -> tuple[Note, ...]:
         """What to say if the rows `members`, stamped `wall_s`, are the load."""
-        notes = estimates_note(wall_s[self.estimated[members]])
-        if not self.multipliers:
-            return notes
-        message = (
-            f"The file states a meter multiplier of {shortlist([f'{value:g}' for value in self.multipliers], 5)}. The "
-            "readings were taken to include it already. Check a month's kWh against the utility's bill; if it is out "
-            "by that factor, give the factor as the site's `load_scale` key."
-        )
-        return (Note("multiplier_not_applied", message), *notes)
+        return marked_note(wall_s[self.estimated[members]], "estimated")
 
 
-def estimates_note(wall_s: Ints) -> tuple[Note, ...]:
-    """A note of the readings at these times, if there are any, as the utility's estimates."""
+def marked_note(wall_s: Ints, mark: str) -> tuple[Note, ...]:
+    """A note of the readings at these times, if there are any, which the utility does not vouch for."""
     if not len(wall_s):
         return ()
-    message = f"The file marks readings as estimated on {dates_text(wall_s)}. They were used as they stand."
+    message = f"The file marks readings as {mark} on {dates_text(wall_s)}. They were used as they stand."
     return (Note("marked_estimated", message),)
 
 
-def read_remarks(section: HeadedRows, places: list[int]) -> Remarks:
-    """The remarks in a section's titles and in the columns at `places`."""
-    stated = [found[1] for title in section.titles if (found := _MULTIPLIER_IN_TITLE.search(title))]
-    multipliers = {float(text.replace(",", "")) for text in stated}
+def multipliers_in(text: str) -> set[float]:
+    return {float(found.replace(",", "")) for found in _MULTIPLIER_IN_TITLE.findall(text[:1000])}
+
+
+def read_remarks(section: HeadedRows, places: list[int], log: Log) -> Remarks:
+    """The remarks in a section's titles and in the columns at `places`. Multipliers go to the log."""
+    log.multipliers.update(*map(multipliers_in, section.titles))
     estimated, missing = np.zeros((2, len(section.rows)), dtype=bool)
     for place in places:
         said, cells = words(section.headings[place]), section.cells(place)
         if re.search(_MULTIPLIER, " ".join(said)) or said == ("constant",):
             values = parse_numbers(cells, section.grid).values
-            multipliers.update(np.unique(values[values > 0])[:_MOST_FLAGS].tolist())
+            log.multipliers.update(np.unique(values[values > 0])[:_MOST_FLAGS].tolist())
         elif _FLAG_HEADINGS.intersection(said) and len(texts := set(cells.tolist())) <= _MOST_FLAGS:
             asks = any(word.startswith("estimate") for word in said)
             # An "E" under "Service type" is electricity.
@@ -69,4 +63,4 @@ def read_remarks(section: HeadedRows, places: list[int]) -> Remarks:
                     estimated |= cells == text
                 elif _MISSING.fullmatch(text):
                     missing |= cells == text
-    return Remarks(tuple(sorted(multipliers - {0, 1})), estimated, missing)
+    return Remarks(estimated, missing)

@@ -8,21 +8,19 @@ from advisor.common.arrays import Floats, Ints
 from advisor.common.clock import DAY_S, Clock
 from advisor.common.errors import InputError
 from advisor.common.grid import DEFAULT_STEP_MINUTES
-from advisor.meter.channels import Channel, Timing, distinct
-from advisor.meter.choice import ChosenChannels
+from advisor.meter.channels import Channel, ChosenChannels, Timing, distinct
 from advisor.meter.files.limits import MAX_KW
 from advisor.meter.hints import Hints
-from advisor.meter.log import Log, NoReadingsError, counted, hint, quoted, shortlist, wall_text
+from advisor.meter.log import Log, counted, hint, quoted, shortlist, wall_text
 from advisor.meter.quality.repair import runs
 from advisor.meter.tables.headings import unit_label, unit_scale
-from advisor.meter.tables.registers import is_running_total, is_straight
+from advisor.meter.tables.registers import is_straight
 from advisor.meter.time.zones import HOUR_S
 
 STEPS_S = np.array([1, 2, 3, 5, 6, 10, 15, 30, 60]) * 60
 _SETTLED_S = 12 * HOUR_S
 """A wider spacing is a new step once it has lasted so long; until then it is gaps, unless the energy grows with it."""
 _FEWEST_WIDER = 3
-_MISSING_CODES = (-999, -9999, -99999, -999999)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +31,6 @@ class Stamped:
     values: Floats
     unit: str
     label: str
-    register: bool
     reactive: Floats | None = None
     reactive_unit: str = ""
     """Such as "kvarh" or "kva"; empty for a power factor."""
@@ -44,76 +41,51 @@ class Stamped:
 
 
 def stamped(choice: ChosenChannels, log: Log) -> Stamped:
-    """A chosen channel with its reactive values beside it and its times tidied. Coarse data is refused."""
-    real = choice.real
-    if np.isnan(real.values).all():
-        raise NoReadingsError(f"{real.timing.name}: every reading of {quoted(real.label)} is empty. Export it again.")
-    _check_step(real, choice.unit)
-    order = slice(None, None, -1 if _newest_first(real.timing) else 1)
-    if order.step < 0:
+    """A chosen channel by interval, with its reactive values and its export beside it and its times tidied."""
+    real = _by_interval(choice.real, choice.unit, log)
+    if real.timing.usual_step_s < 45:
+        single = real.timing.usual_step_s == 0
+        cause = "holds a single time, so its step is unknown" if single else "has readings under a minute apart"
+        raise InputError(f"{real.timing.name}: {cause}. Export intervals of 1, 5, 10, 15, 30 or 60 minutes.")
+    if real.timing.newest_first:
         log.assume("The rows run from newest to oldest.")
+    order: Ints | slice = slice(None, None, -1 if real.timing.newest_first else 1)
+    if real.from_register:
+        order = np.arange(len(real.values))[real.timing.oldest_first]
+        # The first reading of a register only opens the count.
+        order = order[int(np.isnan(real.values[order[0]]) and not real.timing.certain) :]
     timing = _to_minutes(_close_days(real.timing.take(order), log), log)
-    part = Stamped(timing, _without_codes(real.values, log)[order], choice.unit, real.label, real.meaning.register)
+    part = Stamped(timing, real.values[order], choice.unit, real.label)
     if export := choice.export:
-        part = replace(part, export=_aligned(export, real)[order], export_unit=export.meaning.unit or choice.unit)
-    if choice.reactive is None:
+        part = replace(part, export=export.at(real.timing)[order], export_unit=export.meaning.unit or choice.unit)
+    if (reactive := choice.reactive) is None:
         return part
-    said = choice.reactive.meaning
+    said = reactive.meaning
     unit = said.unit or {"reactive": "var", "apparent": "va"}.get(said.kind or "", "")
     if unit and not said.unit:
         unit = choice.unit.replace("w", unit)
-        log.assume(f"{quoted(choice.reactive.label)} names no unit and is read as {unit_label(unit)}, like the load.")
-    return replace(part, reactive=_aligned(choice.reactive, real)[order], reactive_unit=unit)
+        log.assume(f"{quoted(reactive.label)} names no unit and is read as {unit_label(unit)}, like the load.")
+        reactive = replace(reactive, said=replace(said, unit=unit))
+    counts = reactive.could_be_total if real.from_register else reactive.is_total
+    values = (reactive.differenced() if counts else reactive).at(real.timing)
+    return replace(part, reactive=values[order], reactive_unit=unit)
 
 
-def _without_codes(values: Floats, log: Log) -> Floats:
-    """Loggers write -9999 for a missing value. Among other negative readings it could be one of them."""
-    negative = values < 0
-    if not negative.any() or not np.isin(values[negative], _MISSING_CODES).all():
-        return values
-    log.assume(f"{values[negative][0]:g} stands for a missing reading.")
-    return np.where(negative, np.nan, values)
-
-
-def _check_step(channel: Channel, unit: str) -> None:
-    timing = channel.timing
-    step_s = timing.usual_step_s
-    if not (timing.stamp_s % DAY_S).any() and (timing.length_s is None or not timing.length_s.any()):
-        step_s = max(step_s, DAY_S)
-    if step_s > HOUR_S + 60:
-        scale, energy = unit_scale(unit)
-        total = f" They add up to {round(float(np.nansum(channel.values)) * scale, 3):,} kWh." if energy else ""
-        spacing = "daily" if 0.9 < step_s / DAY_S < 1.1 else f"{counted(step_s / HOUR_S, 'hour')} apart"
-        raise NoReadingsError(
-            f"{timing.name}: the readings are {spacing if step_s < 27 * DAY_S else 'monthly'}, or have no time of day, "
-            f"which is too coarse to find demand or time of use.{total} Export hourly data or finer, or give past "
-            "bills with the site's `bills` key."
+def _by_interval(channel: Channel, unit: str, log: Log) -> Channel:
+    """The channel, or its rises if it is a running total in the unit that it is read in."""
+    if unit != channel.meaning.unit:
+        channel = replace(channel, said=replace(channel.meaning, unit=unit))
+    unheaded = channel.is_total and not (channel.from_register or channel.meaning.register)
+    if unheaded and is_straight(channel.values[channel.timing.oldest_first]):
+        raise InputError(
+            f"{channel.timing.name}: the readings of {quoted(channel.label)} only ever rise, like a register's running "
+            "total. If they are one, add the word 'cumulative' to the heading; otherwise export interval usage."
         )
-    if step_s < 45:
-        cause = "holds a single time, so its step is unknown" if step_s == 0 else "has readings under a minute apart"
-        raise InputError(f"{timing.name}: {cause}. Export intervals of 1, 5, 10, 15, 30 or 60 minutes.")
-
-
-def _newest_first(timing: Timing) -> bool:
-    steps = np.diff(timing.key_s)
-    return bool((steps < 0).sum() > (steps > 0).sum())
-
-
-def _aligned(other: Channel, real: Channel) -> Floats:
-    """The values of `other` at the times of `real`. The repeated autumn hour is matched pass by pass."""
-    if other.timing is real.timing:
-        return other.values
-
-    def keys(timing: Timing) -> Ints:
-        order = np.argsort(timing.key_s, kind="stable")
-        repeat = np.empty(len(order), dtype=np.int64)
-        repeat[order] = np.arange(len(order)) - np.searchsorted(timing.key_s[order], timing.key_s[order])
-        return timing.key_s + (repeat << 33)
-
-    _, mine, theirs = np.intersect1d(keys(real.timing), keys(other.timing), assume_unique=True, return_indices=True)
-    values = np.full(len(real.values), np.nan)
-    values[mine] = other.values[theirs]
-    return values
+    for note in channel.usage.notes:
+        log.warn(note.code, note.message)
+    if channel.meaning.register and channel.is_energy and not channel.is_total:
+        log.assume(f"{quoted(channel.label)} does not climb as a running total would, and is read as usage.")
+    return channel.usage
 
 
 def _close_days(timing: Timing, log: Log) -> Timing:
@@ -318,29 +290,3 @@ def _kvar(part: Stamped, values: Floats, kw: Floats, step_s: Ints, log: Log) -> 
     # A factor near zero, as meters give when idle, would turn a trickle into a peak.
     factor = np.where((factor >= 0.05) & (factor <= 1.001), np.minimum(factor, 1), np.nan)
     return np.where(kw == 0, 0, np.abs(kw) * np.sqrt(1 - factor**2) / factor)
-
-
-def as_intervals(part: Stamped, log: Log) -> Stamped:
-    """Turn a register's running total into the energy of each interval."""
-    order = np.argsort(part.timing.key_s, kind="stable") if part.timing.offset_s is not None else slice(None)
-    values = part.values[order]
-    if not part.unit.endswith("h") or not is_running_total(values, part.timing.key_s, part.register):
-        return part
-    if not part.register and is_straight(values):
-        raise InputError(
-            f"{part.timing.name}: the readings of {quoted(part.label)} only ever rise, like a register's running "
-            "total. If they are one, add the word 'cumulative' to the heading; otherwise export interval usage."
-        )
-    log.warn("register_differenced", f"{quoted(part.label)} is a running total; its rises were read as the usage.")
-    timing = part.timing.take(order)
-    # A rise over a gap belongs to no one interval, and a fall is a reset.
-    usable = (np.diff(timing.key_s) <= timing.usual_step_s) & (np.diff(values) >= 0)
-    reactive = None if part.reactive is None else part.reactive[order]
-    if reactive is not None:
-        rising = part.reactive_unit.endswith("h") and not (np.diff(reactive) < 0).mean() > 0.005
-        reactive = np.where(usable, np.diff(reactive), np.nan) if rising else reactive[1:]
-    timing = timing.take(slice(1, None))
-    timing = timing if timing.certain else replace(timing, stamps="end")
-    return replace(
-        part, timing=timing, values=np.where(usable, np.diff(values), np.nan), reactive=reactive, export=None
-    )

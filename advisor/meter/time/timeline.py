@@ -24,9 +24,11 @@ from advisor.meter.time.zones import (
     standard_offset,
     zone_with_offsets,
     zone_with_standard,
+    zones_going_back,
 )
 
 _ANY_INSTANT_S = 1_500_000_000
+_ANOTHER_ZONE = "America/Chicago"
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,10 +65,12 @@ def site_zone(timings: Sequence[Timing], hints: Hints, log: Log) -> str:
         log.warn(
             "timezone_assumed",
             f"The offset {offset_text(int(foreign[0]) // 60)} names no zone, so the site is taken to be on Eastern "
-            f"time. If it is not, give {hint('timezone', 'ZONE')}.",
+            f"time. If it is not, name its zone, as in {hint('timezone', _ANOTHER_ZONE)}.",
         )
     elif shown is None:
-        log.assume(f"The site is on Eastern time, since nothing names another zone; see {hint('timezone', 'ZONE')}.")
+        log.assume(
+            f"The site is on Eastern time, since nothing names another zone; see {hint('timezone', _ANOTHER_ZONE)}."
+        )
     return shown or EASTERN
 
 
@@ -101,7 +105,7 @@ def with_starts(timing: Timing, edge: str, readings: Readings, clock: ZoneName |
         return replace(readings, start_s=timing.key_s - (readings.step_s if edge == "end" else 0))
     wall_s, kw = timing.stamp_s.copy(), readings.kw
     live = np.nan_to_num(kw) != 0
-    changes = clock_changes(wall_s, clock.zone)
+    changes = _as_shown(replace(readings, start_s=wall_s - readings.step_s * (edge == "end")), clock.zone, log)
     if edge == "end":
         for change, near in _near(wall_s, changes):
             wall_s[near] = _end_on_old_clock(wall_s[near], kw[near], change)
@@ -111,11 +115,41 @@ def with_starts(timing: Timing, edge: str, readings: Readings, clock: ZoneName |
     _slots_to_wall(wall_s, timing.slot_day, kw, changes, log)
     spare = wall_s >= (timing.slot_day + 1) * DAY_S
     for index in np.flatnonzero(live & spare):
-        raise InputError(
-            f"{timing.where(index)}: this day has a 25th hour, but clocks in {clock.zone} do not go back on it. "
-            f"Give the meter's clock with {hint('timezone', 'ZONE')}."
+        cause = f"{timing.where(index)}: this day has a 25th hour, but clocks in {clock.zone} do not go back on it."
+        raise _clock_refusal(
+            f"{cause} Check the date.", zones_going_back(int(timing.slot_day[index]) * DAY_S, DAY_S), clock.zone
         )
     return replace(readings, start_s=wall_s).take(~spare)
+
+
+def _clock_refusal(message: str, zones: list[str], tried: str) -> InputError:
+    """A refusal, with the zones in which the clocks went back just then."""
+    if not zones or tried in zones:
+        return InputError(message)
+    remedy = f"If the meter's clocks went back then, give its zone with {hint('timezone', *zones)}."
+    return InputError(f"{message} {remedy}", choices={"timezone": zones})
+
+
+def _as_shown(readings: Readings, zone: str, log: Log) -> list[Change]:
+    """The zone's clock changes, each an hour late if the readings skip or repeat the hour after the right one."""
+    changes = []
+    for change, near in _near(readings.start_s, clock_changes(readings.start_s, zone)):
+        there = np.nan_to_num(readings.kw[near]) != 0 if change.spring else ~np.isnan(readings.kw[near])
+        hour = (readings.start_s[near][there] - change.first_s) // HOUR_S
+        seconds = readings.step_s[near][there]
+        before, own, following, after = (int(seconds[hour == offset].sum()) for offset in (-1, 0, 1, 2))
+        if change.spring:
+            late = before == own + following and own >= following and own > 0 and after > 0
+        else:
+            late = following >= own > 0 and following > 1.4 * max(before, after) > 0
+        if late:
+            log.warn(
+                "clock_change",
+                f"On {wall_text(change.first_s)[:10]} the file changes its clock an hour later than {zone} does. "
+                "Its readings were taken in turn.",
+            )
+        changes.append(replace(change, instant_s=change.instant_s + HOUR_S * late))
+    return changes
 
 
 def _near(wall_s: Ints, changes: list[Change]) -> Iterator[tuple[Change, Ints]]:
@@ -177,7 +211,7 @@ def place(readings: Readings, clock: ZoneName, hinted: bool, is_load: bool, log:
         offset_s = offset_at(_ANY_INSTANT_S, clock.zone) if clock.offset_s is None else clock.offset_s
         log.assume(f"Times are on a fixed clock, UTC{offset_text(offset_s // 60)}.")
         return replace(readings, start_s=wall_s - offset_s)
-    changes = clock_changes(wall_s, clock.zone)
+    changes = _as_shown(readings, clock.zone, log)
     standard_s = standard_offset(int(wall_s.min()), clock.zone)
     offsets = np.array([changes[0].before_s if changes else offset_at(int(wall_s.min()) - DAY_S, clock.zone)])
     offsets = np.append(offsets, np.array([change.after_s for change in changes], dtype=np.int64))
@@ -192,18 +226,25 @@ def place(readings: Readings, clock: ZoneName, hinted: bool, is_load: bool, log:
         log.warn(
             "standard_time",
             f"The meter was taken to stay on standard time (UTC{offset_text(standard_s // 60)}) all year, since {why}; "
-            f"in summer its times are an hour behind the clock in {clock.zone}. If it is on another clock, such as "
-            f"{UTC}, give {hint('timezone', 'ZONE')}; if it follows the clock, empty the readings in the skipped hour.",
+            f"in summer its times are an hour behind the clock in {clock.zone}. If it is on another clock, name "
+            f"that, as in {hint('timezone', UTC)}. If it follows the clock, empty the readings in the skipped hour.",
         )
         return replace(readings, start_s=wall_s - standard_s)
-    if not keeps and not hinted and (offset_by_clock != standard_s).any():
+    # The name of a zone does not say that the meter follows its clock, and an autumn hour written once is against it.
+    once = [change for change in changes if not change.spring and _inside(wall_s, change).any()]
+    if not keeps and (once or not hinted) and (offset_by_clock != standard_s).any():
         fixed = f"Etc/GMT{-standard_s // HOUR_S:+d}"
+        doubt = "no clock change in the file confirms it"
+        if once:
+            day = wall_text(once[0].first_s)[:10]
+            doubt = f"but the hour that clocks repeat on {day} is written once, as a meter on standard time writes it"
         log.warn(
             "clock_assumed",
-            f"Times were read as clock time in {clock.zone}, daylight saving included; no clock change in the file "
-            f"confirms it. If the meter stays on standard time, give {hint('timezone', fixed)}.",
+            f"Times were read as clock time in {clock.zone}, daylight saving included; {doubt}. "
+            f"If the meter stays on standard time, give {hint('timezone', fixed)}.",
         )
-    log.assume(f"Times are clock time in {clock.zone}.")
+    unshown = "" if keeps else " No clock change in the file shows that the meter does not stay on standard time."
+    log.assume(f"Times are clock time in {clock.zone}.{unshown}")
     return _across_changes(replace(readings, start_s=wall_s - offset_by_clock), wall_s, changes, is_load, log)
 
 
@@ -300,10 +341,12 @@ def merge(readings: Readings, timings: Sequence[Timing], zone: str, log: Log) ->
     for values in (ordered.kw, ordered.kvar):
         same &= np.isclose(values[again], values[again - 1], rtol=1e-9, atol=1e-9) | np.isnan(values[again])
     for index in again[~same]:
-        raise InputError(
-            f"{where(index)}: its reading for {wall_text(wall(np.array([index]))[0])} conflicts with another for the "
-            f"same time ({where(index - 1)}). Keep one duplicate. If the clocks went back then, give "
-            f"{hint('timezone', 'ZONE')}; if these are two meters, keep them apart or name one with --column."
+        wall_s = int(wall(np.array([index]))[0])
+        raise _clock_refusal(
+            f"{where(index)}: its reading for {wall_text(wall_s)} conflicts with another for the same time "
+            f"({where(index - 1)}). Keep one duplicate; if these are two meters, add a column that names them.",
+            zones_going_back(wall_s, 1) if (~same).sum() * ordered.step_s[index] <= 50 * HOUR_S else [],
+            zone,
         )
     if not len(again):
         return ordered

@@ -155,3 +155,13 @@ def clock_changes(wall_s: Ints, zone: str) -> list[Change]:
                 low, high = (middle, high) if offset_at(middle, zone) == before else (low, middle)
             changes.append(Change(high, before, after))
     return changes
+
+
+def zones_going_back(wall_s: int, within_s: int) -> list[str]:
+    """The known zones that repeat some wall-clock time from `wall_s` on."""
+    return [
+        zone
+        for zone, *_ in _KNOWN
+        for change in clock_changes(np.array([wall_s]), zone)
+        if not change.spring and change.first_s < wall_s + within_s and wall_s < change.end_s
+    ]
