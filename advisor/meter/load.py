@@ -96,7 +96,7 @@ class Load:
 
     def with_net_kw(self, net_kw: Floats, kvar: Floats | None = None) -> "Load":
         """The same intervals with another meter, split into import and export; kVAR stays unless it is given."""
-        export_kw = np.round(np.maximum(-net_kw, 0.0), KW_DECIMALS) + 0.0
+        export_kw: Floats = np.round(np.maximum(-net_kw, 0.0), KW_DECIMALS) + 0.0
         kvar = self.kvar if kvar is None else kvar
         return replace(self, kw=np.maximum(net_kw, 0.0), kvar=kvar, export_kw=export_kw if export_kw.any() else None)
 

@@ -30,8 +30,8 @@ class Document:
 def choose(documents: Sequence[Document], hints: Hints, signed: bool, log: Log) -> list[ChosenChannels]:
     """The load. It has several pieces if they cover different times."""
     documents = [_prepared(document, number) for number, document in enumerate(documents)]
-    names = terms(hints.column, [document.channels for document in documents]) if hints.column else []
-    found = [_term(documents, replace(hints, column=name), signed, log) for name in names or [None]]
+    names: Sequence[str | None] = terms(hints.column, [d.channels for d in documents]) if hints.column else [None]
+    found = [_term(documents, replace(hints, column=name), signed, log) for name in names]
     chosen = [choice.real for term in found for choice in term]
     _check_skipped(documents, chosen, hints, signed, log)
     # A saved dispatch holds `kw` beside the columns that explain it.

@@ -31,7 +31,7 @@ def terms(column: str, documents: Sequence[Sequence[Channel]]) -> list[str]:
         names = [name.strip() for name in re.split(plus, column)]
         if all(any(named(channels, name) for channels in documents) for name in names):
             return names
-    return [name for name in re.split(r"\s+\+\s+", column.strip()) if name]
+    return re.split(r"\s+\+\s+", column.strip())
 
 
 def with_twins_numbered(channels: Sequence[Channel]) -> list[Channel]:
