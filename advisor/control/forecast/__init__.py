@@ -1,0 +1,1 @@
+"""What the controller remembers of the load, and what it expects of the coming hours."""

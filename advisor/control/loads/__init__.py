@@ -1,0 +1,1 @@
+"""Loads that are moved in time: shiftable ones, fleets and uninterruptible processes."""

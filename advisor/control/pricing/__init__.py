@@ -1,0 +1,1 @@
+"""What a kWh and a kW would cost, and the peaks that are billed already."""
