@@ -5,15 +5,15 @@ from math import inf
 
 import numpy as np
 
-from advisor.common.arrays import Floats
+from advisor.common.arrays import Floats, Ints
 from advisor.control.calendar import CycleSpan, TariffCalendar
 from advisor.control.forecast.ensemble import Forecaster
 from advisor.control.forecast.memory import Memory
-from advisor.control.pricing.meter import DemandMeter
 from advisor.control.pricing.marginal import ExpectedCycle, MarginalPrices
+from advisor.control.pricing.meter import DemandMeter
 from advisor.control.pricing.ratchet import peaks_to_count_on
 from advisor.control.settings import Tuning
-from advisor.control.state import ControlState, CyclePeaks, Prices
+from advisor.control.state import ControlState, CyclePeaks, CyclePrices
 from advisor.tariff.contract import Contract
 
 IMPORT_LIMIT = "import limit"
@@ -28,19 +28,29 @@ _SEASON_MONTHS = 6
 class ControlContext:
     span: CycleSpan
     cycle: CyclePeaks
-    prices: Prices
+    prices: CyclePrices
 
     def __init__(
-        self, state: ControlState, contract: Contract, calendar: TariffCalendar, book: MarginalPrices, tuning: Tuning
+        self,
+        state: ControlState,
+        contract: Contract,
+        calendar: TariffCalendar,
+        book: MarginalPrices,
+        import_limits_kw: Floats | None,
+        tuning: Tuning,
     ) -> None:
         self.state, self.contract, self.calendar, self.book, self.tuning = state, contract, calendar, book, tuning
         self.memory, self.meter = Memory(state.memory, calendar, tuning), DemandMeter(state, calendar)
+        self.import_limits_kw = import_limits_kw
         self.day_first = self.day_end = 0
         self.import_limit_kw, self.kvar = inf, 0.0
         """Of the open interval."""
 
     def forecaster(self, name: str) -> Forecaster:
         return Forecaster(name, self.memory, self.calendar, self.tuning)
+
+    def import_limits_at(self, places: Ints | slice) -> Floats | float:
+        return NO_LIMIT_KW if self.import_limits_kw is None else self.memory.at(IMPORT_LIMIT, places)
 
     def open_day(self, now: int) -> None:
         self.day_first, self.day_end = self.calendar.day_at(now)

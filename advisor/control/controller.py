@@ -111,12 +111,14 @@ class Controller:
         interval.held.change_kw = [change_kw.get(device.name, 0.0) for device in self.devices]
 
     def room(self, state: ControlState, reading: Reading) -> dict[str, tuple[float, float, float, float]]:
-        """Take in a reading. For each store and priced supply: the kW it can give and take, and its kWh and hours left."""
+        """Take in a reading. For each store and priced supply: kW to give and to take, and kWh and hours left."""
         run = self._run_of(state)
         interval = run.take(reading)
         run.look_back(interval)
         now, left = interval.index, 1 - interval.elapsed
-        return {s.name: (s.most_kw(now), s.flow_range_kw(left)[1], s.kwh_left(now), s.hours_left(now)) for s in run.sources}
+        return {
+            s.name: (s.most_kw(now), s.flow_range_kw(left)[1], s.kwh_left(now), s.hours_left(now)) for s in run.sources
+        }
 
     def outlook(self, state: ControlState, time_s: float) -> Outlook:
         """Move the state to a time that has no reading yet, for which the last one stands."""
@@ -129,7 +131,9 @@ class Controller:
         floors_kw = run.storage.plan_day(now).floors_kw if run.storage else [0.0] * len(calendar.demand_periods)
         rest = slice(now, int(calendar.day_of.searchsorted(calendar.day_of[now], side="right")))
         days_kw = context.forecaster(run.net).ensemble(now, calendar.per_day, state.forecast).kw
-        figures = zip(prices.dollars_per_kw, context.cycle.peaks, prices.free_kw, prices.billed_kw, floors_kw, strict=True)
+        figures = zip(
+            prices.dollars_per_kw, context.cycle.peaks, prices.free_kw, prices.billed_kw, floors_kw, strict=True
+        )
         return Outlook(
             calendar.longer.part(rest),
             days_kw[:, np.arange(rest.stop - now) % calendar.per_day],
@@ -152,8 +156,10 @@ class Controller:
                 raise ValueError("the state was made for another step, other devices or other demand periods")
             if state.calendar_from_s != self._from_s:
                 self._adopt(state)
-            context = ControlContext(state, self._contract, self.calendar, self._book, self._tuning)
-            self._run = ControlRun(self.devices, self._import_limit_kw, context)
+            context = ControlContext(
+                state, self._contract, self.calendar, self._book, self._import_limit_kw, self._tuning
+            )
+            self._run = ControlRun(self.devices, context)
         return self._run
 
     def _adopt(self, state: ControlState) -> None:

@@ -9,7 +9,6 @@ from math import inf
 from typing import assert_never
 
 from advisor.assets.devices import Device, ShiftableLoad, Store, Supply, UninterruptibleLoad
-from advisor.common.arrays import Floats
 from advisor.control.context import IMPORT_LIMIT, NO_LIMIT_KW, ControlContext
 from advisor.control.forecast.memory import LOAD
 from advisor.control.loads.placement import MovableLoad
@@ -44,16 +43,17 @@ def policy_of(device: Device, place: int, context: ControlContext) -> Policy:
 class ControlRun:
     """It holds nothing that cannot be worked out again from the context's state."""
 
-    def __init__(self, devices: Sequence[Device], import_limit_kw: Floats | None, context: ControlContext) -> None:
+    def __init__(self, devices: Sequence[Device], context: ControlContext) -> None:
         self.context, self._state, self._memory = context, context.state, context.memory
-        self._import_limit_kw = import_limit_kw
         self._grid, self._step_s = context.calendar.grid, context.calendar.grid.step_s
         policies = [policy_of(device, place, context) for place, device in enumerate(devices)]
         self._names = [policy.name for policy in policies]
         # Processes have the least freedom, so they are placed first; stores and supply then react to the result.
         movable = (policy for policy in policies if isinstance(policy, MovableLoad))
         self.loads = sorted(movable, key=lambda policy: isinstance(policy, ShiftablePolicy))
-        self.suns = sorted((policy for policy in policies if isinstance(policy, Sunshine)), key=lambda sun: not sun.exports)
+        self.suns = sorted(
+            (policy for policy in policies if isinstance(policy, Sunshine)), key=lambda sun: not sun.exports
+        )
         self.sources = [policy for policy in policies if isinstance(policy, Source)]
         self._stores = [source for source in self.sources if isinstance(source, StorageState)]
         self._closing = [*self.loads, *(source for source in self.sources if source.budgets)]
@@ -61,8 +61,7 @@ class ControlRun:
         self.placed = PLACED if self.loads else self.net
         stores = [each for each in self._stores if each.store.capacity_kwh > 0]
         supplies = [source for source in self.sources if not isinstance(source, StorageState)]
-        limited = import_limit_kw is not None
-        self.storage = StoragePolicy(self.placed, context, stores, supplies, limited) if stores or supplies else None
+        self.storage = StoragePolicy(self.placed, context, stores, supplies) if stores or supplies else None
         self._start_s = self._end_s = self._priced_to = 0
         if interval := self._state.interval:
             self._enter(interval.index)
@@ -118,9 +117,11 @@ class ControlRun:
     def _sense(self, now: int, reading: Reading) -> Flows:
         context, own_kw, shown_kw = self.context, [0.0] * len(self._names), reading.load_kw
         context.kvar = reading.kvar
-        if self._import_limit_kw is not None:
-            context.import_limit_kw = self._import_limit_kw.item(now)
-        self._memory.put(IMPORT_LIMIT, now + self._memory.shift, min(context.import_limit_kw, NO_LIMIT_KW))
+        if context.import_limits_kw is not None:
+            context.import_limit_kw = context.import_limits_kw.item(now)
+            self._memory.put(IMPORT_LIMIT, now + self._memory.shift, min(context.import_limit_kw, NO_LIMIT_KW))
+        if self.loads:
+            self._memory.put(LOAD, now + self._memory.shift, shown_kw)
         for sun in self.suns:
             own_kw[sun.place] = sun.sense(now, reading, shown_kw)
         for load in self.loads:
@@ -224,7 +225,9 @@ class ControlRun:
         held, elapsed, left = interval.held, interval.elapsed, 1 - interval.elapsed
         for load in self.loads:
             own_kw = held.own_kw[load.place]
-            change_kw[load.place] = load.for_the_rest(change_kw[load.place], so_far.change_kw[load.place], elapsed, own_kw)
+            change_kw[load.place] = load.for_the_rest(
+                change_kw[load.place], so_far.change_kw[load.place], elapsed, own_kw
+            )
         meter_kw = held.load_kw + sum(change_kw[load.place] for load in self.loads)
         meter_kw -= sum(held.own_kw[sun.place] for sun in self.suns)
         for source in self.sources:
@@ -256,5 +259,7 @@ class ControlRun:
     def _warnings(self, meter_kw: float) -> tuple[str, ...]:
         warnings = [warning for load in self.loads if (warning := load.warning())]
         if meter_kw > self.context.import_limit_kw + 1e3 * TINY:
-            warnings.append(f"The equipment cannot hold the meter under its limit of {self.context.import_limit_kw:,.0f} kW.")
+            warnings.append(
+                f"The equipment cannot hold the meter under its limit of {self.context.import_limit_kw:,.0f} kW."
+            )
         return tuple(warnings)

@@ -13,8 +13,7 @@ from typing import Any
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError, with_config
 
-from advisor.control.signals import Reading, Series, Setpoints
-from advisor.control.signals import StoredFloats
+from advisor.control.signals import Reading, Series, Setpoints, StoredFloats
 from advisor.tariff.history import PeakHistory
 
 __all__ = ["STATE_FORMAT", "ControlState", "Reading", "Series", "Setpoints"]
@@ -80,7 +79,7 @@ class CyclePeaks:
 
 
 @dataclass(slots=True)
-class Prices:
+class CyclePrices:
     """What one more kWh or kW would cost."""
 
     month: int
@@ -213,7 +212,7 @@ class ControlState:
     cycle: CyclePeaks | None = None
     steered_from: int | None = None
     """The first billing month whose peaks are the controller's own."""
-    prices: Prices | None = None
+    prices: CyclePrices | None = None
     day: StorageDay | None = None
     budgets: dict[str, list[BudgetUse]] = field(default_factory=dict)
     loads: dict[str, LoadState] = field(default_factory=dict)

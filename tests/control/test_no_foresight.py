@@ -69,7 +69,7 @@ def test_no_earlier_decision_changes_and_the_checks_pass(kind, data, schedule, f
     assert_same_until(moment, one, other)
     for each, run in ((equipment, one), (changed, other)):
         if not run.unfinished:
-            each.check_replay(run.dispatch, run.in_vain_kw)
+            each.check_replay(run.dispatch, run.unneeded_kw)
 
 
 @settings(max_examples=5)

@@ -27,7 +27,7 @@ class Run:
         plant, contract = equipment.plant, Contract(tariff, account=account or Account())
         self.replay = replay(plant, contract, cycles, bought)
         dispatch = self.replay.dispatch
-        equipment.check_replay(dispatch, self.replay.in_vain_kw)
+        equipment.check_replay(dispatch, self.replay.unneeded_kw)
         self.clock, self.flow_kw, self.kw = load.clock, dispatch.flows_kw[0], plant.meter_kw(dispatch)
         before, after = (bill_load(plant.metered(each), contract, cycles) for each in (plant.idle, dispatch))
         self.saving = float(before.unrounded_total - after.unrounded_total) - plant.operating_cost(dispatch)
@@ -78,7 +78,7 @@ def test_a_flat_load_makes_room_to_charge_for_the_on_peak_window():
 
 
 def test_nothing_is_shaved_under_the_ratchet_that_the_controller_itself_set():
-    load = make_load("2019-09-01", "2019-11-01", shape(200, ("14:00-16:00", 200)))
+    load = make_load("2019-09-01", "2019-11-01", shape(200, ("14:00-16:00", 200)), at={"2019-09-01 00:00": 300})
     run = Run(load, schedule("PLM-8"), battery=LOSSLESS)
     # September's peak is at least 350 kW. 95% of that is over 60% of October's 400.
     assert run.flow_kw[~run.last_month].min() < -20
@@ -145,7 +145,7 @@ def test_work_done_early_for_a_day_that_then_stops_is_paid_for(kind):
     asset = {"kw": 40, "runs": "15:00-17:00", "window": "06:00-17:00", "days": "all"}
     run = Run(stopped, DEAR_AFTERNOONS, **{kind: asset})
     # The site shuts at 14:00 on the last day, after its 80 kWh were run at 5 cents.
-    assert run.replay.in_vain_kw[0].sum() / 2 == pytest.approx(80)
+    assert run.replay.unneeded_kw[0].sum() / 2 == pytest.approx(80)
     assert run.saving == pytest.approx(9 * 80 * 0.20 - 80 * 0.05)
 
 
@@ -180,7 +180,7 @@ def test_a_load_stated_far_above_the_meter_is_placed_on_what_the_meter_shows():
     load = day_load(100, ("14:00-16:00", 100), days=JUNE_AND_JULY)
     run = Run(load, simple_tariff(10), shiftable={"kw": 5000, "runs": "08:00-18:00", "days": "all"})
     assert run.kw[run.last_month].max() < 200
-    assert not run.replay.in_vain_kw
+    assert not run.replay.unneeded_kw
 
 
 def test_a_yearly_budget_is_not_all_spent_on_the_first_month():

@@ -6,7 +6,7 @@ from math import inf
 import numpy as np
 
 from advisor.common.arrays import Floats
-from advisor.control.context import IMPORT_LIMIT, NO_LIMIT_KW, ControlContext
+from advisor.control.context import NO_LIMIT_KW, ControlContext
 from advisor.control.policy import Policy
 from advisor.control.state import LoadState
 
@@ -79,7 +79,7 @@ class MovableLoad(Policy):
         ensemble = self._forecaster.ensemble(now, calendar.per_day, context.state.forecast)
         days_kw = np.sort(ensemble.kw, axis=0)[:, columns]
         kw, spread_kw = days_kw[len(days_kw) * 3 // 4], days_kw[-1] - days_kw[len(days_kw) // 2]
-        limit_kw = memory.at(IMPORT_LIMIT, ensemble.source)
+        limit_kw = context.import_limits_at(ensemble.source)
         limit_kw = np.full(length, limit_kw) if isinstance(limit_kw, float) else limit_kw.min(axis=0)[columns]
         lately = memory.lately(now, context.tuning.recent_days / 2)
         peaks: list[tuple[Floats, float, float]] = []

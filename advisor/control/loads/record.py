@@ -36,7 +36,10 @@ def remember(state: LoadState, *rows: Sequence[float]) -> None:
 def past_windows(state: LoadState, length: int) -> list[Floats]:
     """The three tables, with a row for each window."""
     past = state.past.get(length)
-    return [kw.reshape(-1, length) for kw in ((past.shown_kw, past.baseline_kw, past.limit_kw) if past else [np.empty(0)] * 3)]
+    return [
+        kw.reshape(-1, length)
+        for kw in ((past.shown_kw, past.baseline_kw, past.limit_kw) if past else [np.empty(0)] * 3)
+    ]
 
 
 class ShortfallRecord:

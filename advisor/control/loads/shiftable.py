@@ -83,7 +83,11 @@ class ShiftablePolicy(MovableLoad):
         self._short_kwh, self.state.window = window.owed * self.context.calendar.hours, None
 
     def warning(self) -> str | None:
-        return f'"{self.name}" was left {self._short_kwh:,.1f} kWh short in its last window.' if self._short_kwh > 0.05 else None
+        return (
+            f'"{self.name}" was left {self._short_kwh:,.1f} kWh short in its last window.'
+            if self._short_kwh > 0.05
+            else None
+        )
 
     def _order_of(self, number: int) -> _Order:
         load = self._load
@@ -96,7 +100,9 @@ class ShiftablePolicy(MovableLoad):
         if load.stated_kw is not None and (stated_kw >= limit_kw).all():
             return self._habit(first, limit_kw)
         record = None if load.stated_kw is None else ShortfallRecord(self.state, stated_kw, self.context)
-        return _Order(first, stated_kw, limit_kw, after(stated_kw).tolist(), after(limit_kw - stated_kw).tolist(), record)
+        return _Order(
+            first, stated_kw, limit_kw, after(stated_kw).tolist(), after(limit_kw - stated_kw).tolist(), record
+        )
 
     def _habit(self, first: int, limit_kw: Floats) -> _Order:
         """A measured load states nothing but its limit, so its own past windows must say what to expect."""
@@ -108,7 +114,9 @@ class ShiftablePolicy(MovableLoad):
         # Either view of the past may show room; neither is trusted in full.
         spare = np.maximum(after(np.maximum(open_kw - drawn_kw.max(axis=0), 0.0)), after(open_kw) - later.max(axis=0))
         sure, spare = later.min(axis=0) * _HABIT_MARGIN, spare * _HABIT_MARGIN**2
-        return _Order(first, habit_kw, np.maximum(open_kw, habit_kw), sure.tolist(), spare.tolist(), None, habit_kw, True)
+        return _Order(
+            first, habit_kw, np.maximum(open_kw, habit_kw), sure.tolist(), spare.tolist(), None, habit_kw, True
+        )
 
     def decide(self, now: int, own_kw: float, rest_kw: float) -> float:
         window, order, worth = self._window, self._order, self._worth

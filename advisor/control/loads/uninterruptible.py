@@ -59,7 +59,9 @@ class UninterruptiblePolicy(MovableLoad):
             return 0.0
         reported_kw = reading.available_kw.get(self.name)
         if reported_kw is None:
-            showing = not load.measured and shown_kw >= load.kw - 1e-6 and (run.asked_at is not None or now == self._stated)
+            showing = (
+                not load.measured and shown_kw >= load.kw - 1e-6 and (run.asked_at is not None or now == self._stated)
+            )
         else:
             showing = reported_kw >= _RUNNING_SHARE * load.kw
         if run.asked_at is None and showing and now + load.run_steps <= self._day.end:
@@ -155,7 +157,9 @@ class UninterruptiblePolicy(MovableLoad):
         context, table = self.context, self._tables[self._day.decision]
         days = table.T[self._day.column + (now > self._day.first) :][:_DAYS_COMPARED]
         known_days = (now + context.memory.shift - context.state.memory.known_from) / context.calendar.per_day
-        if not len(days) or (known_days < _LEAST_HISTORY_DAYS and not any(self._prices_differ(now, day) for day in days)):
+        if not len(days) or (
+            known_days < _LEAST_HISTORY_DAYS and not any(self._prices_differ(now, day) for day in days)
+        ):
             return 0
         dollars = np.sum([self._dollars(now, day) for day in days], axis=0)
         if self.state.ever_skipped or self._doubted(now):

@@ -17,7 +17,7 @@ from advisor.billing.usage import Determinants, Peak
 from advisor.common.arrays import Floats
 from advisor.control.calendar import CycleSpan, TariffCalendar
 from advisor.control.pricing.ratchet import PeakTerms, outranked_by
-from advisor.control.state import Prices
+from advisor.control.state import CyclePrices
 from advisor.tariff.contract import Contract
 from advisor.tariff.cycles import Cycle
 from advisor.tariff.demand_terms import stated_floor_kw
@@ -100,7 +100,7 @@ class MarginalPrices:
     def terms(self, month: int, others: PeakHistory) -> PeakTerms:
         return PeakTerms(self._contract, self._calendar.demand_periods, month, others)
 
-    def of(self, expected: ExpectedCycle, counted_on: PeakHistory, real: PeakHistory | None = None) -> Prices:
+    def of(self, expected: ExpectedCycle, counted_on: PeakHistory, real: PeakHistory | None = None) -> CyclePrices:
         """`counted_on` are the other months' peaks as they bear on later bills; `real`, as they bear on this one."""
         calendar, span = self._calendar, expected.span
         terms, pricer = self.terms(span.month, counted_on), self._pricer(expected)
@@ -128,7 +128,7 @@ class MarginalPrices:
                 for place, share in shares.items():
                     limits_kw[place] = min(limits_kw[place], limit_kw / share)
         billed = self.terms(span.month, real) if real else terms
-        return Prices(
+        return CyclePrices(
             span.month,
             span.first,
             per_kwh,
@@ -217,7 +217,7 @@ class MarginalPrices:
         dollars = lean.by_demand(demand, high, most_kw)
         return inf if dollars(most_kw) - dollars(top_kw) < _NOTHING else _flat_up_to(dollars, top_kw, most_kw)
 
-    def in_hindsight(self, span: CycleSpan, kw: Floats, reach_kw: Floats) -> Prices:
+    def in_hindsight(self, span: CycleSpan, kw: Floats, reach_kw: Floats) -> CyclePrices:
         """For a cycle whose load is known; both series cover the calendar."""
         inside = self._calendar.cycles.cycle_of == span.cycle
         known = ExpectedCycle(span, kw[inside], max(float(kw[inside].max()), 1.0), float(reach_kw[inside].max()))

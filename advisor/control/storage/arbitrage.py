@@ -54,7 +54,9 @@ def arbitrage_levels(
         worths = np.where(prices >= np.sort(prices[:length])[-1 - steps], worths, 0.0)
     kwh_per_kw = store.charge_efficiency * each.hours
     # Surplus that earns more than a kWh from the grid costs is better exported.
-    keeps_surplus = bool(export_price <= max(prices.min(), 0.0) and export_price / store.charge_efficiency <= worths.max())
+    keeps_surplus = bool(
+        export_price <= max(prices.min(), 0.0) and export_price / store.charge_efficiency <= worths.max()
+    )
     surplus_kwh = np.clip(-_among_days(ensemble.kw, 0.5), 0.0, charge_kw) * kwh_per_kw * keeps_surplus
     in_kwh = np.broadcast_to(charge_kw * kwh_per_kw * (_CHARGE_UNDER_CAP if guarding else 1.0), np.shape(out_kw))
     day = _Day(

@@ -28,7 +28,7 @@ class BudgetAllocator:
 
         A supply follows its share through its floors. A store may be drawn under them, so its share can be `firm`.
         """
-        for source, budget in ((source, each) for source in sources for each in source.budgets if each.is_long):
+        for source, budget in ((one, each) for one in sources for each in one.budgets if each.is_long):
             weights = self._context.book.listed.dollars_per_kw[self._calendar.spans.index(self._context.span) :]
             share, use = weights[0] / sum(weights) if sum(weights) else 1 / len(weights), budget.use
             use.held_back = 0.0

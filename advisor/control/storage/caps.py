@@ -6,7 +6,7 @@ from math import inf
 import numpy as np
 
 from advisor.common.arrays import Floats
-from advisor.control.context import IMPORT_LIMIT, NO_LIMIT_KW, ControlContext
+from advisor.control.context import NO_LIMIT_KW, ControlContext
 from advisor.control.forecast.ensemble import ForecastEnsemble
 from advisor.control.settings import TINY
 from advisor.control.storage.sources import Source, StorageState
@@ -65,8 +65,8 @@ class AvailableCapacity:
 
 
 class CapFinder:
-    def __init__(self, context: ControlContext, limited: bool) -> None:
-        self._periods, self._memory, self._limited = context.calendar.demand_periods, context.memory, limited
+    def __init__(self, context: ControlContext) -> None:
+        self._periods, self._context = context.calendar.demand_periods, context
         self._ranks = _HOURS_ABOVE / context.calendar.hours
         self._outside_kw = [np.where(period.holds, 0.0, NO_LIMIT_KW) for period in self._periods]
         """Added to a target, or taken from a load, this makes an interval outside the period count for nothing."""
@@ -76,7 +76,7 @@ class CapFinder:
     ) -> float:
         """The energy that holding these targets after this interval would take, on the worst of the similar days."""
         ahead = slice(now, now + ensemble.kw.shape[1])
-        limit_kw = self._memory.at(IMPORT_LIMIT, ensemble.source) if self._limited else NO_LIMIT_KW
+        limit_kw = self._context.import_limits_at(ensemble.source)
         for cap_kw, outside_kw in zip(caps_kw, self._outside_kw, strict=True):
             if cap_kw < inf:
                 limit_kw = np.minimum(limit_kw, cap_kw + outside_kw[ahead])
@@ -102,10 +102,14 @@ class CapFinder:
         found = [[floor_kw] for floor_kw in floors_kw]
         if not trials:
             return found
-        limits_kw: list[Floats | float] = [self._memory.at(IMPORT_LIMIT, ensemble.source)] if self._limited else []
+        limits_kw: list[Floats | float] = (
+            [] if self._context.import_limits_kw is None else [self._context.import_limits_at(ensemble.source)]
+        )
         for place, floor_kw in enumerate(floors_kw):
             if floor_kw < inf:
-                limits_kw.append(self._outside_kw[place][ahead] + (trials[place][:, :, None] if place in trials else floor_kw))
+                limits_kw.append(
+                    self._outside_kw[place][ahead] + (trials[place][:, :, None] if place in trials else floor_kw)
+                )
         limit_kw = limits_kw.pop()
         for other_kw in limits_kw:
             limit_kw = np.minimum(limit_kw, other_kw)

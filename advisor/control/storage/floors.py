@@ -103,7 +103,9 @@ class FloorFinder:
             held_kw = np.maximum(held_kw, kw.mean(axis=1))
         most_kw = float(np.max(power_kw))
         if any(demand.ratchet for demand in period.demands):
-            expected_kw = self._season_peak_kw(held_kw, rest, most_kw, cycles if outranked else min(cycles, _SEASON_CYCLES))
+            expected_kw = self._season_peak_kw(
+                held_kw, rest, most_kw, cycles if outranked else min(cycles, _SEASON_CYCLES)
+            )
         else:
             expected_kw = self._cycle_peak_kw(held_kw, rest, most_kw, period)
         paying_kw = min((self._paying_kw(now, each, kw, rest, dollars_per_kw) for each in self._stores), default=0.0)
@@ -155,8 +157,13 @@ class FloorFinder:
     def _recharge_floor_kw(self, now: int, place: int, past: Ints) -> float:
         """The target that leaves room to fill the stores in the cheap hours, if what they then earn pays for it."""
         context, calendar, per_day = self._context, self._calendar, self._calendar.per_day
-        largest, dollars_per_kw = max(self._stores, key=lambda each: each.store.capacity_kwh), context.prices.dollars_per_kw
-        by_day = context.dollars_per_kwh(now, now, now + (context.span.end - now) // per_day * per_day).reshape(-1, per_day)
+        largest, dollars_per_kw = (
+            max(self._stores, key=lambda each: each.store.capacity_kwh),
+            context.prices.dollars_per_kw,
+        )
+        by_day = context.dollars_per_kwh(now, now, now + (context.span.end - now) // per_day * per_day).reshape(
+            -1, per_day
+        )
         if not len(by_day) or largest.leaks:
             return 0.0
         round_trip = largest.store.charge_efficiency * largest.store.discharge_efficiency

@@ -5,7 +5,7 @@ from math import inf
 
 import numpy as np
 
-from advisor.control.context import IMPORT_LIMIT, NO_LIMIT_KW, ControlContext
+from advisor.control.context import NO_LIMIT_KW, ControlContext
 from advisor.control.forecast.ensemble import ForecastEnsemble, quantile
 from advisor.control.settings import TINY
 from advisor.control.state import StorageDay, StoreLevels
@@ -28,15 +28,14 @@ class StoragePolicy:
         context: ControlContext,
         stores: Sequence[StorageState],
         supplies: Sequence[Source],
-        limited: bool,
     ) -> None:
-        """`name` is the series in memory that they act on. `limited`: the meter has an import limit."""
+        """`name` is the series in memory that they act on."""
         # What leaks is used first, then what costs least.
         self._stores = sorted(stores, key=lambda each: (not each.leaks, each.dollars_per_kwh))
         self._supplies = sorted(supplies, key=lambda source: source.dollars_per_kwh)
-        self._name, self._context, self._limited = name, context, limited
+        self._name, self._context = name, context
         self._calendar, self._tuning = context.calendar, context.tuning
-        self._forecaster, self._caps = context.forecaster(name), CapFinder(context, limited)
+        self._forecaster, self._caps = context.forecaster(name), CapFinder(context)
         self._allocator = BudgetAllocator(context)
         self._floor_finder = FloorFinder(name, context, self._stores, self._supplies, self._allocator)
         self._horizon = self._calendar.steps(self._tuning.horizon_hours)
@@ -65,13 +64,18 @@ class StoragePolicy:
         context, calendar, memory = self._context, self._calendar, self._context.memory
         priced = any(context.prices.dollars_per_kw)
         self._power_kw = sum(source.limit.most(memory.lately(now, 7)) for source in (*self._stores, *self._supplies))
-        limited = self._limited and np.min(memory.at(IMPORT_LIMIT, memory.lately(now, 1))) < NO_LIMIT_KW
+        limited = np.min(context.import_limits_at(memory.lately(now, 1))) < NO_LIMIT_KW
         if before is None or before.month != context.span.month:
             # An import limit must be held whatever that leaves for later.
             self._allocator.open(now, [*self._stores, *self._supplies], priced and context.import_limit_kw == inf)
         same_day = before and before.end > context.day_first
-        floors = (before.floors_kw, before.supply_floors_kw) if before and same_day else self._floor_finder.floors_kw(now)
-        guarding, prices = bool(priced or limited), context.dollars_per_kwh(now, now, context.day_end + calendar.per_day)
+        floors = (
+            (before.floors_kw, before.supply_floors_kw) if before and same_day else self._floor_finder.floors_kw(now)
+        )
+        guarding, prices = (
+            bool(priced or limited),
+            context.dollars_per_kwh(now, now, context.day_end + calendar.per_day),
+        )
         if prices.min() == prices.max() >= 0 and memory.series(self._name)[memory.lately(now, 7)].min() >= 0:
             never = [inf] * (context.day_end - now)
             full_kwh = (each.store.capacity_kwh * (guarding and not each.leaks) for each in self._stores)
@@ -89,7 +93,10 @@ class StoragePolicy:
             self.plan_day(now)
         context, self._ensemble, self._held = self._context, None, None
         if context.cycle.peaks != self._peaks or not context.meter.plain:
-            self._floors_kw, self._peaks = list(map(max, self._day.floors_kw, context.sunk_kw())), context.cycle.peaks[:]
+            self._floors_kw, self._peaks = (
+                list(map(max, self._day.floors_kw, context.sunk_kw())),
+                context.cycle.peaks[:],
+            )
         cap_kw = floor_kw = self._context.lowest_kw(now, self._floors_kw.__getitem__)
         giving_kw: dict[Source, float] = {}
         if kw > floor_kw + TINY:
@@ -125,7 +132,9 @@ class StoragePolicy:
         """The target to hold in this interval."""
         held, tuning = self._holdable(now, supplies), self._tuning
         shares = [tuning.hold_quantile + side * tuning.quantile_spread for side in (-1, 0, 1)]
-        return self._context.lowest_kw(now, lambda place: sum([quantile(held[place], share) for share in shares]) / len(shares))
+        return self._context.lowest_kw(
+            now, lambda place: sum([quantile(held[place], share) for share in shares]) / len(shares)
+        )
 
     def _store_cap_kw(self, now: int, kw: float) -> float:
         """Just after a jump the forecast is at its worst, and a peak given away is gone, so hold a little lower then.
@@ -263,7 +272,9 @@ class StoragePolicy:
     def _charge_cap_kw(self, now: int, floor_kw: float) -> float:
         """A peak may be set by charging only if most of the similar days would set it later."""
         held = self._holdable(now)
-        return max(self._context.lowest_kw(now, lambda place: quantile(held[place], self._tuning.charge_quantile)), floor_kw)
+        return max(
+            self._context.lowest_kw(now, lambda place: quantile(held[place], self._tuning.charge_quantile)), floor_kw
+        )
 
 
 def _raise_to(giving_kw: dict[Source, float], source: Source, kw: float, meter_kw: float) -> float:
