@@ -71,7 +71,7 @@ class Controller:
         tuning: Tuning = TUNING,
     ) -> None:
         self.devices, self.calendar = tuple(devices), TariffCalendar(grid, contract, cycles)
-        self._contract, self._import_limit_kw, self._tuning = contract, import_limit_kw, tuning
+        self._contract, self.import_limit_kw, self._tuning = contract, import_limit_kw, tuning
         self._book, self._from_s = MarginalPrices(contract, self.calendar), int(grid.start_s[0])
         self._run: ControlRun | None = None
         periods = [(period.period, period.window_minutes, period.in_kva) for period in self.calendar.demand_periods]
@@ -157,7 +157,7 @@ class Controller:
             if state.calendar_from_s != self._from_s:
                 self._adopt(state)
             context = ControlContext(
-                state, self._contract, self.calendar, self._book, self._import_limit_kw, self._tuning
+                state, self._contract, self.calendar, self._book, self.import_limit_kw, self._tuning
             )
             self._run = ControlRun(self.devices, context)
         return self._run

@@ -59,6 +59,11 @@ class PeakTerms:
         """How many later bills' worth of kW a record peak adds."""
         return sum(bill.shares.get(place, 0.0) for bill in self._bills[demand.name][1:])
 
+    def bills_of(self, place: int) -> list[tuple[float, float]]:
+        """The floor and the share of one period's peak on each bill that it reaches, this one first."""
+        by_demand = ([(bill.floor_kw, bill.shares.get(place, 0.0)) for bill in bills] for bills in self._bills.values())
+        return max(by_demand, key=lambda bills: sum(share for _, share in bills))
+
     def free_kw(self, place: int, priced_from_kw: Mapping[str, float], *, later_bills: bool = True) -> float:
         """The peak that costs nothing, because a floor, a minimum or the ratchet is paid anyway."""
         named, free_kw = self._contract.tariff.demand_named, inf
