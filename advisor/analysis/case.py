@@ -52,10 +52,12 @@ class Backtest:
     notes: tuple[Note, ...] = ()
 
 
-def for_site(contract: Contract, site: Site) -> Contract:
+def for_site(contract: Contract, site: Site, *, installed_only: bool = False) -> Contract:
     """The contract as it applies to a plant of this site's size, since a buy-back has a limit."""
     if contract.buy_back is None:
         return contract
+    if installed_only:
+        site = site.with_assets(asset for asset in site.assets if asset.installed)
     export_kw = site.load.export_kw if site.load else None
     return contract.with_generation(max(site.solar_ac_kw, 0.0 if export_kw is None else float(export_kw.max())))
 
@@ -118,7 +120,7 @@ class Case:
         return tuple(d.name for d in self.plant.devices if not (isinstance(d, Supply) and d.free))
 
     def adds_load(self, name: str) -> bool:
-        return any(part.asset.name == name and np.any(part.fitting.added_kw) for part in self.equipment.parts)
+        return any(part.asset.name == name and np.any(part.model.added_kw) for part in self.equipment.parts)
 
     def bill(self, load: Load | None = None) -> Bill:
         """Of any load on the same intervals. Default: the unchanged one."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from advisor.analysis.access_charge import with_access_charge
-from advisor.analysis.case import Backtest, Case, Outcome
+from advisor.analysis.case import Backtest, Case, Outcome, for_site
 from advisor.analysis.eligibility import import_limits
 from advisor.analysis.eligibility.rules import Cause, Finding, Verdict
 from advisor.analysis.settings import AdviceSettings
@@ -17,6 +17,7 @@ from advisor.billing.bill import bill_usage
 from advisor.billing.lines import to_cents
 from advisor.optimize.problem import DEFAULT_TIME_LIMIT_S, ImportLimitError, Settings, widened
 from advisor.results.advice import Expected, Optimized, Option, Unchanged
+from advisor.tariff.contract import Contract
 from advisor.tariff.prices import exact
 from advisor.tariff.schema import Tariff
 
@@ -40,6 +41,11 @@ class PricedOption:
     @property
     def tariff(self) -> Tariff:
         return self.case.contract.tariff
+
+    @property
+    def unchanged_contract(self) -> Contract:
+        """For the site as it is: plant that is still to be built cannot yet cost it a buy-back."""
+        return for_site(self.case.contract, self.case.site, installed_only=True)
 
     @property
     def is_priced(self) -> bool:

@@ -1,8 +1,9 @@
 """Which schedule wins: the cheapest that the site may take, unless its lead over the present one is a tie."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
+from math import ceil
 
 from advisor.optimize.group_rule import GroupRule
 from advisor.results.advice import Option, TermCosts
@@ -59,6 +60,36 @@ class Contest:
         """The advice for a site on its own. Of equal costs, the first listed wins."""
         weighed = self.weighed
         return min(weighed, key=weighed.__getitem__, default=None)
+
+
+@dataclass(frozen=True)
+class HeadStart:
+    """A schedule that is cheaper in the first year than the one advised."""
+
+    schedule: str
+    dollars: Decimal
+    months_to_catch_up: int | None
+    """From the start. None if the advised one never does."""
+
+
+def head_starts(best: Option, rivals: Iterable[Option]) -> Iterator[HeadStart]:
+    """Those of over `TIE`."""
+    for rival in rivals:
+        if best.cost is None or rival.cost is None or not (extras := _first_year_extras(best, rival)):
+            continue
+        first, behind = best.cost + extras[0], rival.cost - best.cost
+        if (lead := first - rival.cost - extras[1]) > TIE * abs(first):
+            yield HeadStart(rival.schedule, lead, 12 + ceil(12 * lead / behind) if behind >= 1 else None)
+
+
+def _first_year_extras(one: Option, other: Option) -> tuple[Decimal, Decimal] | None:
+    """What each costs more in the first year than later. The present schedule is priced over the other's months."""
+    if one.term and not other.term:
+        return one.term.switching_extra, one.term.staying_extra
+    if other.term and not one.term:
+        return other.term.staying_extra, other.term.switching_extra
+    extras = [run.first_year.total - run.total for run in (one.expected, other.expected) if run and run.first_year]
+    return (extras[0], extras[1]) if len(extras) == 2 else None
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,11 @@ from advisor.analysis.options import PricedOption, improved, price, replayed
 from advisor.analysis.ranking import TIE, Contest
 from advisor.analysis.saving_range import saving_range
 from advisor.analysis.settings import AdviceSettings
-from advisor.analysis.timeline import term_costs, yearly_costs
+from advisor.analysis.timeline import term_costs
 from advisor.analysis.year import Year
+from advisor.billing.break_even import break_even
 from advisor.optimize.problem import widened
-from advisor.results.advice import Option
+from advisor.results.advice import EvenPrice, Option
 from advisor.scenario.resolved import Site
 
 
@@ -74,8 +75,8 @@ class Standing:
                 costs[name] = cost
                 if present and one is not present and (bill := one.option.unchanged.bill):
                     assert present.option.unchanged.bill
-                    staying = present.case.contract, present.option.unchanged.bill
-                    terms[name] = term_costs(self.year, (one.case.contract, bill), staying)
+                    staying = present.unchanged_contract, present.option.unchanged.bill
+                    terms[name] = term_costs(self.year, (one.unchanged_contract, bill), staying)
         return Contest(costs, self.year.customer.current_schedule, terms)
 
     @property
@@ -134,6 +135,22 @@ class Standing:
             option = replace(one.option, term=term, cost_today=present.option.unchanged.cost)
             self.priced[name] = replace(one, option=option)
 
+    def even_price(self, one: PricedOption) -> EvenPrice | None:
+        """For a schedule on hourly prices, against the best that has none."""
+        contest, run = self.contest, one.option.expected
+        fixed = [name for name in contest.costs if not self.priced[name].tariff.has_hourly_prices]
+        rival = contest.among(name for name in fixed if not self.priced[name].option.needs_group).winner
+        if not (one.tariff.has_hourly_prices and rival and run and run.bill):
+            return None
+        found = break_even(run.bill, one.case.contract, contest.costs[rival] - (run.cost - run.total))
+        return found and EvenPrice(rival, found.mean_price, found.price, found.cheaper_below)
+
+    def discount_luck(self, dollars: Decimal) -> None:
+        """Count on less from sunshine that met the peaks by chance. It is taken to be the same on every schedule."""
+        for name, one in self.priced.items() if dollars else ():
+            if run := one.option.expected:
+                self.priced[name] = replace(one, option=replace(one.option, expected=replace(run, luck=dollars)))
+
     def learn_from_subsets(self) -> None:
         """No best case may be worse than one that was found for a part of the same equipment."""
         assets = self.year.site.assets
@@ -142,16 +159,6 @@ class Standing:
             solved = [part.priced[name] for part in parts if name in part.priced]
             plans = [widened(one.case.plant, part.case.plant, part.optimum.dispatch) for part in solved if part.optimum]
             self.priced[name] = improved(self.year, one, plans)
-
-    def yearly_costs(self, years: int) -> list[Decimal]:
-        """Bills and operating cost of each year on the best schedule, from the day on which the equipment starts.
-
-        The old ratchet holds at first, and so does the present schedule until its contract lets the site go.
-        """
-        best, present = self.best, self.present
-        assert best
-        staying = (present.case.contract, present.option) if present else None
-        return yearly_costs(self.year, best.option, staying, years)
 
     def saving_range(self, against: "Standing") -> tuple[Decimal, Decimal]:
         """Of what the best schedule with this equipment saves next year, against the best with the other's."""

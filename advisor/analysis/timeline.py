@@ -118,7 +118,7 @@ def with_term(dates: Timeline, best: Option, today: Today | None, replayed: bool
 
 def _costs(run: Optimized | Achievable, first: FirstYear, years: int) -> tuple[Decimal, Decimal]:
     """Bills and operating cost of the first year, and of the whole term."""
-    first_cost = first.total + run.operating_cost
+    first_cost = first.total + run.cost - run.total
     return first_cost, first_cost + (years - 1) * run.cost
 
 

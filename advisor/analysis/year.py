@@ -167,7 +167,7 @@ class Year:
         """For the unchanged test year: it repeats, whatever the real history, and pays the latest prices."""
         account = replace(self.account, repeat_history=True, history=PeakHistory())
         contract = self.scenario.contract(self.site, tariff, account, latest_prices=True)
-        return for_site(contract, self.site.with_assets(asset for asset in self.site.assets if asset.installed))
+        return for_site(contract, self.site, installed_only=True)
 
     def determinants(self, tariff: Tariff) -> list[Determinants]:
         """The unchanged load of each ranked cycle."""

@@ -25,6 +25,7 @@ _CODES = {
         spike negative_readings below_lower_limit over_upper_limit negative_access_charge older_sheet_wins
         cheaper_if_confirmed coarser_than_window hourly_data zero_run export_ignored multiplier_not_applied
         load_far_under_service_limit part_of_load_left_out maximum_readings clock_doubtful baseline_far_from_load
+        purchase_breaks_limit purchases_best_case purchases_weighed_alone
         kva_without_kvar buy_back_too_large prices_not_public
     """,
     Severity.PRICE_AGE: "old_rate_book sheet_may_be_withdrawn sheet_undated riders_approximate",

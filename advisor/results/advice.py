@@ -6,11 +6,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from decimal import Decimal
+from functools import cached_property
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 from advisor.results.export import advice_dict, advice_frame, dispatch_frame
 from advisor.results.first_screen import FirstScreen
+from advisor.results.groups import GroupTerms, joint_peak_kw
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
     from advisor.common.errors import Note
     from advisor.meter.load import Load
     from advisor.results.bills import BillsVerdict, CycleRange, Reconciliation
+    from advisor.results.purchases import Purchase
     from advisor.results.rules import MonthRules, OperatingRules
     from advisor.tariff.cycles import Cycles
     from advisor.tariff.riders import Riders
@@ -148,6 +151,38 @@ class Expected(Achievable):
     """The assets that are better left alone."""
     best_case: bool = False
     """It is the optimum, for want of a backtest."""
+    luck: Decimal = Decimal(0)
+    """By how much the bill is lower only because another year's sunshine happened to meet the peaks."""
+
+    @property
+    def cost(self) -> Decimal:
+        return self.total + self.operating_cost + self.luck
+
+
+@dataclass(frozen=True)
+class Role:
+    """The part that an asset has in the advice."""
+
+    name: str
+    kind: str
+    use: Literal["steered", "unasked", "idle"]
+    unseen: bool
+    """It is hardware that the meter data does not show, and it has no price."""
+    adds_load: bool
+    saves_alone: Decimal | None
+    """For one that runs unasked."""
+
+
+@dataclass(frozen=True)
+class EvenPrice:
+    """The mean hourly price, in dollars a kWh, at which a schedule costs the same as the best without such prices."""
+
+    against: str
+    mean_price: float
+    """Of the prices that the site gave."""
+    price: float | None
+    """With every price moved by the same amount. None if no such move evens the two."""
+    cheaper_below: bool
 
 
 @dataclass(frozen=True)
@@ -177,7 +212,7 @@ class Option:
     """One schedule for one site."""
 
     json_keys: ClassVar[str] = (
-        "schedule eligible reasons unchanged optimized achievable first_year access_charge_per_month opening"
+        "schedule eligible reasons unchanged optimized achievable first_year access_charge_per_month opening break_even"
     )
 
     schedule: str
@@ -190,6 +225,7 @@ class Option:
     """Of the optimized operation."""
     access_charge_per_month: Decimal | None = None
     opening: Opening | None = None
+    break_even: EvenPrice | None = None
     # Detail
     tariff: Tariff | None = field(default=None, repr=False)
     ranges: tuple[CycleRange, ...] = field(default=(), repr=False)
@@ -238,6 +274,12 @@ class Option:
     @property
     def expected_flexibility_saving(self) -> Decimal | None:
         return _less(self.least_unchanged_cost, self.expected)
+
+    @property
+    def loss_without_equipment(self) -> Decimal | None:
+        """Against the best schedule for the unchanged load."""
+        gain = _less(self.least_unchanged_cost, self.unchanged)
+        return None if gain is None else -gain
 
     @property
     def needs_group(self) -> bool:
@@ -330,7 +372,7 @@ class Today:
     def promised(self, run: Achievable) -> tuple[tuple[PromisedMonth, ...], tuple[PromisedMonth, ...]]:
         """A run's saving bill by bill, in the test year and in the first."""
         assert run.bill and run.first_year and run.first_year.bill
-        added = run.operating_cost - self.operating_cost
+        added = run.cost - run.total - self.operating_cost
         return _by_month(self.test_year, run.bill, added), _by_month(self.first_year, run.first_year.bill, added)
 
 
@@ -408,7 +450,7 @@ class SiteAdvice:
 
     json_keys: ClassVar[str] = """
         name period current_schedule provisional recommended recommended_unchanged summary saving options timeline
-        months first_year_months caps sensitivity kw_worth from_bills actions assumptions rulings questions
+        purchases months first_year_months caps sensitivity kw_worth from_bills actions assumptions rulings questions
     """
 
     name: str
@@ -426,6 +468,8 @@ class SiteAdvice:
     """What to do, and by when."""
     timeline: Timeline | None = None
     sensitivity: Sensitivity | None = None
+    purchases: tuple[Purchase, ...] = field(default=(), repr=False)
+    """Each choice of what to buy, the highest NPV first."""
     months: tuple[PromisedMonth, ...] = field(default=(), repr=False)
     """The test year's saving, bill by bill."""
     first_year_months: tuple[PromisedMonth, ...] = field(default=(), repr=False)
@@ -448,6 +492,11 @@ class SiteAdvice:
     rules: OperatingRules | None = field(default=None, repr=False)
     """Operating rules on the recommended schedule."""
     reconciliation: Reconciliation | None = field(default=None, repr=False)
+    roles: tuple[Role, ...] = ()
+    control: Literal["live", "day_plan"] = "live"
+    has_riders: bool = False
+    paid: Decimal | None = None
+    """From bills alone: what the bills of the period came to, if each gives its amount."""
     first_screen: FirstScreen = field(default=FirstScreen(), repr=False)
     advised_options: tuple[Option, ...] = field(default=(), repr=False)
     """With only the equipment to own or buy, at the sizes to buy, where `options` has other equipment."""
@@ -469,6 +518,29 @@ class SiteAdvice:
         return present.unchanged.cost if present else None
 
     @property
+    def purchase(self) -> Purchase | None:
+        """The recommended one, which may be to buy nothing."""
+        return next((row for row in self.purchases if row.recommended), None)
+
+    @property
+    def declined(self) -> dict[str, float | None]:
+        """What is offered and not advised, each with what adding it would do to the NPV, where that was tried."""
+        if (best := self.purchase) is None:
+            return {}
+        gains = {frozenset(row.buy): row.npv - best.npv for row in self.purchases}
+        names = dict.fromkeys(name for row in self.purchases for name in row.buy if name not in best.buy)
+        return {name: gains.get(frozenset((*best.buy, name))) for name in names}
+
+    @property
+    def steered(self) -> list[str]:
+        return [role.name for role in self.roles if role.use == "steered"]
+
+    @property
+    def unpriced(self) -> list[str]:
+        """New plant, such as solar, that saves unasked and whose price is not known."""
+        return [role.name for role in self.roles if role.unseen and role.use == "unasked"]
+
+    @property
     def caps(self) -> tuple[MonthRules, ...]:
         return self.rules.months if self.rules else ()
 
@@ -488,7 +560,7 @@ class SiteAdvice:
 class Advice:
     """The advice for every site of a scenario."""
 
-    json_keys: ClassVar[str] = "rate_book riders sites warnings not_considered"
+    json_keys: ClassVar[str] = "rate_book riders sites group_terms warnings not_considered"
 
     rate_book: str
     """"none" if every schedule is from a file that belongs to no rate book."""
@@ -510,6 +582,16 @@ class Advice:
     rider_set: Riders | None = field(default=None, repr=False)
     first_screen: FirstScreen = field(default=FirstScreen(), repr=False)
 
+    @cached_property
+    def group_terms(self) -> tuple[GroupTerms, ...]:
+        by_name = {site.name: site for site in self.sites}
+        return tuple(_group_terms([by_name[name] for name in names]) for names in self.groups.values())
+
+    @property
+    def first_year_saving(self) -> Decimal | None:
+        """Of all sites, each in its own first year."""
+        return _sum(site.timeline.expected_first_year_saving if site.timeline else None for site in self.sites)
+
     def to_dict(self) -> dict[str, Any]:
         """The object that `advisor advise --json` prints."""
         return advice_dict(self)
@@ -517,3 +599,18 @@ class Advice:
     def to_frame(self) -> pd.DataFrame:
         """A row for each site and schedule. What is unknown is empty, never zero."""
         return advice_frame(self)
+
+
+def _group_terms(sites: Sequence[SiteAdvice]) -> GroupTerms:
+    options, saving = [option for site in sites if (option := site.advised)], Saving.of_all(sites)
+    tariff = options[0].tariff
+    assert tariff and tariff.eligibility.group
+    return GroupTerms(
+        tariff.name,
+        tuple(site.name for site in sites),
+        saving.expected if saving else None,
+        tariff.term.years,
+        tariff.eligibility.group.total_kw,
+        joint_peak_kw(option.unchanged.bill for option in options),
+        joint_peak_kw(option.expected.bill for option in options if option.expected),
+    )

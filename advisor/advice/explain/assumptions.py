@@ -18,8 +18,8 @@ from advisor.tariff.schema import Tariff
 NOT_CONSIDERED = (
     "Construction advances, and contributions toward metering or construction, are not priced.",
     "Later changes in prices, riders and weather: every year is taken to repeat the one ranked.",
-    "The price of equipment, except where the scenario asks for its size to be chosen.",
-    "Energy sent to the grid earns nothing.",
+    "The price of equipment, except where it has a quote or its size is to be chosen.",
+    "Energy sent to the grid earns nothing, unless the schedule or a buy-back pays for it.",
 )
 _REBILLED = (
     "The load is scaled (summer is June to September), eligibility is tested again, and each schedule re-billed."
@@ -36,11 +36,12 @@ def with_method(found: Sensitivity, site: SiteAdvice, in_a_group: bool) -> Sensi
     return replace(found, method=_REBILLED + _ESTIMATED * site.has_equipment + _GROUP * in_a_group + _PRICE)
 
 
-def account_assumptions(site: SiteAdvice, account: Account, three_phase: bool, riders: bool) -> Iterator[Note]:
+def account_assumptions(site: SiteAdvice, account: Account, three_phase: bool) -> Iterator[Note]:
     """What holds for any site, with interval data or without."""
     phases = "three-phase" if three_phase else "single-phase"
     tax = f"{account.sales_tax_percent:g}% sales tax" if account.sales_tax_percent else "no sales tax"
-    place = f" at {account.voltage} voltage, {'inside' if account.inside_city else 'outside'} city limits" * riders
+    place = f" at {account.voltage} voltage, {'inside' if account.inside_city else 'outside'} city limits"
+    place *= site.has_riders
     yield Note("account", f"The account is {account.customer_class}, {phases}{place}, and pays {tax}.")
     if site.current_schedule is None:
         yield Note("no_current_schedule", "No current_schedule is given, so there is no saving to state.")
@@ -68,8 +69,11 @@ def load_assumptions(site: SiteAdvice, year: Year) -> Iterator[Note]:
     if site.has_equipment:
         yield Note(
             "foresight",
-            "Optimized figures know the whole load in advance, so they are a ceiling; storage ends as it began.",
+            "A best case knows the whole load in advance, so no controller reaches it. Expected figures come from "
+            "running the controller through the same year.",
         )
+    for terms in dict.fromkeys(terms for row in site.purchases for terms in row.terms):
+        yield Note("finance", f"Purchases: {terms[0].lower()}{terms[1:]}")
     if spent := year.unchanged_operating_cost:
         yield Note("unchanged_operating_cost", f"Savings allow for the {dollars(spent)} of fuel and wear spent now.")
     if site.timeline is None or site.provisional:
@@ -140,7 +144,7 @@ def _bill_rulings(option: Option, tariff: Tariff, months: Sequence[CycleBill], y
         yield Note(
             "ratchet",
             f"On {name} the ratchet or a floor, not the month's own peak, sets the billing demand in "
-            f"{counted(moved, 'month')}. The ratchet looks at actual peaks, and wraps round the steady year.",
+            f"{counted(moved, 'month')}. The ratchet looks at actual peaks, and wraps round the year ranked.",
         )
     if option.first_year and (floor_kw := floor_on_entry_kw(year, tariff)) is not None:
         yield Note(

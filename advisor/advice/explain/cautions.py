@@ -6,9 +6,10 @@ from datetime import date
 from decimal import Decimal
 
 from advisor.advice.explain.eligibility import broken
-from advisor.advice.explain.summary import needs_equipment, open_contest, span
+from advisor.advice.explain.summary import is_best_case, needs_equipment, open_contest, quoted, span
 from advisor.analysis.eligibility import limits
 from advisor.analysis.options import PricedOption
+from advisor.analysis.ranking import TIE, head_starts
 from advisor.analysis.sensitivity import cheapest, price_rise_percent
 from advisor.analysis.year import Year
 from advisor.billing.notes import metering_notes
@@ -16,7 +17,7 @@ from advisor.billing.usage import Determinants
 from advisor.common.clock import month_name
 from advisor.common.errors import Note
 from advisor.common.text import counted, day, dollars, listed
-from advisor.results.advice import Option, SiteAdvice
+from advisor.results.advice import EvenPrice, Option, SiteAdvice
 from advisor.tariff.prices import exact
 from advisor.tariff.schema import Tariff
 
@@ -112,14 +113,16 @@ def _lower_limits(one: PricedOption, usages: Sequence[Determinants], year: Year)
         if limits.too_small(limit, after) and not limits.too_small(limit, before):
             yield _drops(tariff.name, f"the {broken(limit, after)}")
         if limits.too_large(limit, after) and not limits.too_large(limit, before):
-            yield Note("over_upper_limit", f"With the dispatch on {tariff.name}, the {broken(limit, after)}.")
+            yield Note("over_upper_limit", f"With the equipment running on {tariff.name}, the {broken(limit, after)}.")
     group, peak_kw = tariff.eligibility.group, max(usage.peak_in().value for usage in usages)
     if group and peak_kw < group.site_kw:
         yield _drops(tariff.name, f"the site peaks at {peak_kw:,.1f} kW, and it must reach {group.site_kw:,f} kW")
 
 
 def _drops(schedule: str, how: str) -> Note:
-    return Note("below_lower_limit", f"With the dispatch on {schedule}, {how}. The site could lose the schedule.")
+    return Note(
+        "below_lower_limit", f"With the equipment running on {schedule}, {how}. The site could lose the schedule."
+    )
 
 
 def present_cautions(site: SiteAdvice, switch_date: date | None) -> Iterator[Note]:
@@ -151,13 +154,17 @@ def advice_cautions(site: SiteAdvice) -> Iterator[Note]:
     yield from _group_not_formed(site, best)
     yield from _older_sheet(site, best)
     yield from _achievable_differs(site, best)
+    yield from _first_year_cheaper(site, best)
+    yield from _of_equipment(site, best)
+    yield from (
+        _even_price(option, even) for option in site.options if (even := option.break_even) and option.eligible != "no"
+    )
 
 
 def _rests_on_equipment(site: SiteAdvice, best: Option) -> Iterator[Note]:
-    other = site.option(site.recommended_unchanged)
-    if other is None or other is best or other.unchanged.total is None or best.unchanged.total is None:
+    other, loss = site.option(site.recommended_unchanged), best.loss_without_equipment
+    if other is None or other is best or loss is None:
         return
-    loss = best.unchanged.total - other.unchanged.total
     effect = f"would lose {dollars(loss)} {span(site)} against" if loss >= 1 else "would be no better than a tie with"
     without = f"without it, {best.schedule} {effect} {other.schedule}."
     if needs_equipment(site):
@@ -214,3 +221,54 @@ def _achievable_differs(site: SiteAdvice, best: Option) -> Iterator[Note]:
             f"{first.schedule} would be the cheapest only if the load were known in advance. With a real controller "
             f"it costs {dollars(first.cost)} {span(site)}, against {dollars(best.cost)} on {best.schedule}.",
         )
+
+
+def _first_year_cheaper(site: SiteAdvice, best: Option) -> Iterator[Note]:
+    rivals = (o for o in site.options if o is not best and o.eligible == "yes" and not o.needs_group)
+    found = max(head_starts(best, rivals), key=lambda one: one.dollars, default=None)
+    if found is None or site.provisional:
+        return
+    if found.months_to_catch_up is None:
+        later = f"{best.schedule} never catches up, but over a whole contract the two are within {TIE:.0%}."
+        later = f"{best.schedule} never catches up at this site." if best.needs_group else later
+    else:
+        years, months = divmod(found.months_to_catch_up, 12)
+        after = listed([counted(years, "year"), *([counted(months, "month")] if months else [])])
+        later = f"{best.schedule} catches up after {after}."
+    cheaper = f"{found.schedule} is {dollars(found.dollars)} cheaper in the first year than {best.schedule}."
+    yield Note("first_year_cheaper", f"{cheaper} {later}")
+
+
+def _of_equipment(site: SiteAdvice, best: Option) -> Iterator[Note]:
+    run, raw = best.expected, best.achievable
+    if run and run.idle and raw and raw.cost > run.cost:
+        yield Note(
+            "equipment_not_advised",
+            f"On {best.schedule}, controlling {quoted(run.idle)} cost {dollars(raw.cost - run.cost)} more "
+            f"{span(site)} than leaving it alone, so that is not advised.",
+        )
+    if is_best_case(site):
+        yield Note(
+            "ranked_on_best_case",
+            "The schedules are ranked on their best cases, which know the load in advance. A real controller saves "
+            "less, and may do better on another schedule.",
+        )
+    if site.purchase and site.purchase.schedule != best.schedule:
+        yield Note(
+            "purchases_weighed_alone",
+            f"What to buy was weighed on {site.purchase.schedule}, the site's best schedule outside a group. On "
+            f"{best.schedule} the equipment may be worth more, or less.",
+        )
+
+
+def _even_price(option: Option, even: EvenPrice) -> Note:
+    given = f"The prices given average {100 * even.mean_price:.2f} cents a kWh."
+    if even.price is None:
+        text = f"No level of hourly prices makes {option.schedule} cost the same as {even.against}."
+    else:
+        side = "under" if even.cheaper_below else "over"
+        text = (
+            f"{option.schedule} breaks even with {even.against} at a mean price of {100 * even.price:.2f} cents a kWh, "
+            f"and is cheaper {side} that."
+        )
+    return Note("break_even_price", f"{text} {given}")

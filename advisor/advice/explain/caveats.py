@@ -2,24 +2,23 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
-from decimal import Decimal
 
 from advisor.common.errors import Note
 from advisor.common.text import day, listed
 from advisor.results.advice import SiteAdvice
+from advisor.results.groups import GroupTerms
 from advisor.scenario.resolved import Scenario
 from advisor.tariff.books import rate_book
-from advisor.tariff.eligibility import Group
 from advisor.tariff.schema import Tariff
 
 
-def caveats(scenario: Scenario, sites: Sequence[SiteAdvice]) -> tuple[Note, ...]:
+def caveats(scenario: Scenario, sites: Sequence[SiteAdvice], groups: Sequence[GroupTerms]) -> tuple[Note, ...]:
     return tuple(
         dict.fromkeys(
             (
                 *scenario.notes,
                 *_of_groups(sites),
-                *_shaved_groups(sites),
+                *_shaved_groups(groups),
                 *_staggered(sites),
                 *_of_prices(scenario, sites),
             )
@@ -70,22 +69,15 @@ def _of_groups(sites: Sequence[SiteAdvice]) -> Iterator[Note]:
         )
 
 
-def _shaved_groups(sites: Sequence[SiteAdvice]) -> Iterator[Note]:
+def _shaved_groups(groups: Sequence[GroupTerms]) -> Iterator[Note]:
     """A group qualifies on its unchanged peaks, but the utility will meter the shaved ones."""
-    totals_kw: dict[str, list[Decimal]] = {}
-    groups: dict[str, Group] = {}
-    for best in filter(None, (site.option(site.recommended) for site in sites)):
-        if best.tariff and (group := best.tariff.eligibility.group) and best.optimized and best.optimized.bill:
-            groups[best.schedule] = group
-            by_month_kw = totals_kw.setdefault(best.schedule, [Decimal(0)] * 12)
-            for month in best.optimized.bill.months:
-                by_month_kw[month.usage.cycle.month % 12] += month.usage.peak_in().value
-    for schedule, group in groups.items():
-        if (most_kw := max(totals_kw[schedule])) < group.total_kw:
+    for group in groups:
+        if group.shaved_peak_kw < group.needed_kw:
             yield Note(
                 "below_lower_limit",
-                f"With the dispatch, the peaks of the {schedule} group add up to {most_kw:,.1f} kW at most, and they "
-                f"must reach {group.total_kw:,f} kW in one month. The group could lose the schedule.",
+                f"With the equipment running, the peaks of the {group.schedule} group add up to "
+                f"{group.shaved_peak_kw:,.1f} kW at most, and they must reach {group.needed_kw:,f} kW in one month. "
+                "The group could lose the schedule.",
             )
 
 

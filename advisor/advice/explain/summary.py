@@ -1,44 +1,84 @@
 """The recommendation in words: one sentence, then what to do and by when."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
 
-from advisor.analysis.ranking import TIE, Contest
+from advisor.analysis.first_year import same_schedule
+from advisor.analysis.ranking import Contest
 from advisor.common.text import counted, day, dollars, listed, some_of
-from advisor.results.advice import Optimized, Option, Saving, SiteAdvice
+from advisor.results.advice import Option, Saving, SiteAdvice
+from advisor.results.groups import GroupTerms
+
+_SIZE_UNITS = {"power_kw": "kW", "energy_kwh": "kWh", "kvar": "kVAR"}
 
 
 def summary(site: SiteAdvice, why_none: str) -> str:
     best = site.option(site.recommended)
-    if best is None or best.optimized is None:
+    if best is None or best.expected is None:
         return f"No recommendation: {why_none}."
-    text = _recommendation(site, best, best.optimized)
+    text = _recommendation(site, best, best.expected.cost)
     return f"Provisionally, {text[0].lower()}{text[1:]}." if site.provisional else f"{text}."
 
 
-def _recommendation(site: SiteAdvice, best: Option, plan: Optimized) -> str:
-    name, present = best.schedule, site.option(site.current_schedule)
-    runs = " and run the equipment as planned" if runs_equipment(best) else ""
+def _recommendation(site: SiteAdvice, best: Option, cost: Decimal) -> str:
+    name, present, deeds = best.schedule, site.option(site.current_schedule), list(_deeds(site, best))
     period = span(site) + " before riders" * _lacks_riders(best)
     if site.saving is None or present is None:
-        foresight = ", with perfect foresight" if runs and not best.achievable else ""
-        return f"Take {name}{runs}: it costs {dollars((best.expected or plan).cost)} {period}{foresight}"
-    gain = _gain(site.saving, period)
+        at_least = "at least " * is_best_case(site)
+        return f"{listed([f'Take {name}', *deeds])}: it costs {at_least}{dollars(cost)} {period}{_outlay([site])}"
+    gain = _gain(site.saving, period, is_best_case(site)) + _outlay([site])
     if best is present:
-        return f"Stay on {name}{runs}: {gain if runs else _why_stay(site, best)}"
+        return f"{listed([f'Stay on {name}', *deeds])}: {gain if changes_operation(best) else _why_stay(site, best)}"
     if doubts_present(site):
-        return f"Confirm that the site may stay on {present.schedule}; if not, switch to {name}{runs}: {gain}"
+        otherwise = listed([f"switch to {name}", *deeds])
+        return f"Confirm that the site may stay on {present.schedule}; if not, {otherwise}: {gain}"
     if joins_for_the_others(site, best):
-        return f"Join the {name} group{runs}, which needs this site for the others to save: here {gain}"
-    when = " only once the equipment runs" if needs_equipment(site) else runs
+        joining = listed([f"Join the {name} group", *deeds])
+        return f"{joining}, which needs this site for the others to save: here {gain}"
+    switch = f"Switch from {present.schedule} to {name}"
+    if needs_equipment(site):
+        buying = [f"Buy {quoted(site.purchase.buy)}, and s{switch[1:]}"] if site.purchase and site.purchase.buy else []
+        switch, deeds = f"{buying[0] if buying else switch} only once the equipment runs", []
     barred = f", as the site no longer qualifies for {present.schedule}" * (present.eligible == "no")
-    return f"Switch from {present.schedule} to {name}{when}{barred}: {gain}"
+    return f"{listed([switch, *deeds])}{barred}: {gain}"
 
 
-def runs_equipment(option: Option) -> bool:
-    """Whether the plan on this schedule differs from doing nothing by a dollar or more."""
+def _deeds(site: SiteAdvice, best: Option) -> Iterator[str]:
+    """What there is to do beside taking the schedule."""
+    if site.purchase:
+        yield f"buy {quoted(site.purchase.buy) if site.purchase.buy else 'nothing'}"
+    if not changes_operation(best):
+        return
+    if site.steered:
+        needed = best.expected and not best.expected.best_case and site.saving and site.saving.from_equipment < 0
+        yield "run the equipment as planned" + " to keep within the limit on demand" * bool(needed)
+    elif unpriced := site.unpriced:
+        yield f"add {quoted(unpriced)}"
+
+
+def _outlay(sites: Sequence[SiteAdvice]) -> str:
+    """What a saving takes to get: the price of what is bought, and equipment whose price is not known."""
+    price = sum(site.purchase.price for site in sites if site.purchase)
+    unpriced = list(dict.fromkeys(name for site in sites for name in site.unpriced))
+    return f", for an outlay of {dollars(price)}" * bool(price) + (
+        f", not counting the price of {quoted(unpriced)}" if unpriced else ""
+    )
+
+
+def quoted(names: Iterable[str]) -> str:
+    return some_of([f'"{name}"' for name in names])
+
+
+def changes_operation(option: Option) -> bool:
+    """Whether the run to count on differs from doing nothing by a dollar or more."""
     before = option.unchanged.cost
     return option.cost is not None and before is not None and abs(option.cost - before) >= 1
+
+
+def is_best_case(site: SiteAdvice) -> bool:
+    """Whether the advice's figures need the load to be known in advance."""
+    best = site.option(site.recommended)
+    return bool(best and best.expected and best.expected.best_case and changes_operation(best))
 
 
 def needs_equipment(site: SiteAdvice) -> bool:
@@ -61,7 +101,7 @@ def doubts_present(site: SiteAdvice) -> bool:
     present, best = site.option(site.current_schedule), site.option(site.recommended)
     if present is None or best is None or present.eligible != "confirm":
         return False
-    if not (present.optimized and best.optimized):
+    if not (present.expected and best.expected):
         lead = site.from_bills.saving if site.from_bills else None
         return lead is None or lead.low <= 0
     return Contest.of((present, best), present.schedule).winner == present.schedule
@@ -74,30 +114,22 @@ def _lacks_riders(option: Option) -> bool:
     return bool(option.tariff and option.tariff.riders) and kinds.isdisjoint({"rider", "fuel", "fee"})
 
 
-def _effect(saving: Decimal) -> str:
-    if abs(saving) < 1:
-        return "saves nothing"
-    return f"saves {dollars(saving)}" if saving > 0 else f"costs {dollars(-saving)} more"
-
-
-def _gain(saving: Saving, period: str) -> str:
-    expected = saving.ceiling if saving.achievable is None else saving.achievable
-    text = f"that {_effect(expected)}" + f" {period}" * (abs(expected) >= 1)
-    if saving.achievable is None and abs(saving.operation) >= 1:
-        return f"{text} at best, with perfect foresight"
-    if abs(expected - saving.ceiling) >= 1:
-        return f"{text} without foresight, and at best {_effect(saving.ceiling)}"
-    return text
+def _gain(saving: Saving, period: str, best_case: bool) -> str:
+    if abs(saving.expected) < 1:
+        return "that saves nothing"
+    if saving.expected > 0:
+        return f"that saves {'at most ' * best_case}{dollars(saving.expected)} {period}"
+    return f"that costs {'at least ' * best_case}{dollars(-saving.expected)} more {period}"
 
 
 def _why_stay(site: SiteAdvice, present: Option) -> str:
     costs = open_contest(site, alone=not present.needs_group).costs
     cheapest = min(costs, key=costs.__getitem__)
-    lead = costs[present.schedule] - costs[cheapest]
+    lead = costs.get(present.schedule, costs[cheapest]) - costs[cheapest]
     if lead < 1:
         alone = " on its own" * (costs != open_contest(site).costs)
         return f"no other schedule that the site may take{alone} costs less"
-    if lead >= TIE * costs[present.schedule]:
+    if open_contest(site).winner != present.schedule and present.needs_group:
         return f"{cheapest} would save {dollars(lead)} {span(site)} here, but the group would lose more without it"
     return f"{cheapest} leads by only {dollars(lead)} {span(site)}, which is not worth a new contract"
 
@@ -111,21 +143,34 @@ def actions(site: SiteAdvice, partners: Sequence[str]) -> Iterator[str]:
         return
     if doubts_present(site):
         yield f"Ask the utility whether the site may stay on {site.current_schedule}. Go on below only if it may not."
-    for asset in best.optimized.equipment if best.optimized else ():
-        if asset.capital_cost:
-            yield f'Get quotes for "{asset.name}". {asset.text}'
-    if runs_equipment(best):
-        how = "by the operating rules" if site.rules else "as planned"
-        first = " Have it running before the switch." if needs_equipment(site) else ""
-        yield f"Run the equipment {how} for {best.schedule}.{first}"
+    yield from _buying(site)
+    if site.steered and changes_operation(best):
+        how = "by each day's plan" if site.control == "day_plan" else "with a controller that reads the meter live"
+        first = " Have that working before the switch." if needs_equipment(site) else ""
+        yield f"Run the equipment {how}, set for {best.schedule}.{first}"
+    if idle := [role.name for role in site.roles if role.use == "idle"]:
+        yield f"Leave {quoted(idle)} alone: on this schedule, control costs more than it saves."
     if best.schedule != site.current_schedule:
         yield from _switching(site, best, partners)
 
 
+def _buying(site: SiteAdvice) -> Iterator[str]:
+    if (row := site.purchase) is None:
+        return
+    for name, offer in row.offers.items():
+        size = " and ".join(f"{amount:,.0f} {_SIZE_UNITS[key]}" for key, amount in row.sizes.get(name, {}).items())
+        price = dollars(offer.quote.dollars)
+        yield f'Get quotes for "{name}": {size}, for about {price}.' if size else f'Buy "{name}" for {price}.'
+    if declined := site.declined:
+        yield f"Do not buy {quoted(declined)} at {'this price' if len(declined) == 1 else 'these prices'}."
+
+
 def _switching(site: SiteAdvice, best: Option, partners: Sequence[str]) -> Iterator[str]:
-    timeline = site.timeline
+    timeline, present = site.timeline, site.option(site.current_schedule)
+    if best.tariff and present and same_schedule(best.tariff, present.tariff):
+        yield f"Ask the utility to bill the site on {best.schedule}. Only the rider changes: the contract stays."
+        return
     if timeline and timeline.notice_by:
-        present = site.option(site.current_schedule)
         renews = ", or it renews for a year" * bool(present and present.tariff and present.tariff.term.renews_yearly)
         yield f"Give the utility written notice by {day(timeline.notice_by)} to end the present contract{renews}."
     if timeline and timeline.earliest_switch:
@@ -140,7 +185,7 @@ def _switching(site: SiteAdvice, best: Option, partners: Sequence[str]) -> Itera
         yield f"Allow for its term: {best.schedule} binds the site for {best.tariff.term.years} years."
 
 
-def portfolio_summary(sites: Sequence[SiteAdvice], saving: Saving | None, groups: Mapping[str, Sequence[str]]) -> str:
+def portfolio_summary(sites: Sequence[SiteAdvice], saving: Saving | None, groups: Sequence[GroupTerms]) -> str:
     if len(sites) == 1:
         return sites[0].summary
     advised = [site for site in sites if site.recommended]
@@ -155,9 +200,16 @@ def portfolio_summary(sites: Sequence[SiteAdvice], saving: Saving | None, groups
     text = f"Of {len(sites):,} sites, {listed(f'{count} {what}' for what, count in counts.items() if count)}"
     if unanimous := next((what for what, count in counts.items() if count == len(sites)), None):
         text = f"{'Both' if len(sites) == 2 else f'All {len(sites):,}'} sites {unanimous}"
-    text += "".join(f"; {len(members)} take {schedule} as a group" for schedule, members in groups.items())
-    bare = any(_lacks_riders(option) for site in sites if (option := site.option(site.recommended)))
-    return f"{text}: {_gain(saving, 'a year' + ' before riders' * bare)}." if saving and saving.ceiling else f"{text}."
+    if saving and saving.expected:
+        bare = any(_lacks_riders(option) for site in sites if (option := site.option(site.recommended)))
+        period = "a year in all" + ", before riders" * bare
+        text += f": {_gain(saving, period, any(map(is_best_case, sites)))}{_outlay(sites)}"
+    return " ".join([f"{text}.", *map(_group_summary, groups)])
+
+
+def _group_summary(group: GroupTerms) -> str:
+    own = "" if group.saving is None else f", which saves them {dollars(group.saving)} a year"
+    return f"{len(group.sites):,} of them take {group.schedule} as a group{own}."
 
 
 def span(site: SiteAdvice) -> str:

@@ -7,11 +7,13 @@ from pathlib import Path
 
 from advisor.advice.explain import assumptions, summary
 from advisor.advice.explain.caveats import caveats, price_labels, site_warnings
+from advisor.advice.explain.first_screen import portfolio_screen, site_screen
 from advisor.advice.explain.summary import open_contest
 from advisor.advice.recommend.lineup import SiteCases, line_up
 from advisor.advice.recommend.paper_advice import paper_advice, reconciled
 from advisor.advice.recommend.site_advice import site_advice, why_no_recommendation
 from advisor.analysis.options import price
+from advisor.analysis.purchases.appraisal import appraise
 from advisor.analysis.ranking import Choice, Contest, winners
 from advisor.analysis.settings import AdviceSettings, Progress
 from advisor.analysis.standing import Standing
@@ -51,18 +53,22 @@ def _advise(scenario: Scenario, settings: AdviceSettings, progress: Progress | N
     for one in (one for one in sites if one.year is None):
         begin(f"{one.site.name}: bills")
         advice[one.site.name] = paper_advice(scenario, one)
-    metered = {one.site.name: _weighed(scenario, one, one.year, settings, begin) for one in sites if one.year}
-    for one, choice in zip(sites, _choices(sites, rules, metered, advice), strict=True):
-        if weighed := metered.get(one.site.name):
-            own = site_advice(weighed, choice)
-            advice[own.name] = reconciled(scenario, one.site, own) if settings.explain else own
-        elif _may_join(advice[one.site.name]):
-            advice[one.site.name] = paper_advice(scenario, one, choice)
+    listed = {one.site.name: _standing(scenario, one, one.year, settings, begin) for one in sites if one.year}
+    appraisals = {name: appraise(standing) for name, standing in listed.items()}
+    metered = {name: appraisal.standing for name, appraisal in appraisals.items()}
+    choices = _choices(sites, rules, metered, advice)
+    for one, choice in zip(sites, choices, strict=True):
+        if (name := one.site.name) in listed:
+            own = site_advice(listed[name], appraisals[name], choice)
+            advice[name] = reconciled(scenario, one.site, own) if settings.explain else own
+        elif _may_join(advice[name]):
+            advice[name] = paper_advice(scenario, one, choice)
+        advice[name] = replace(advice[name], first_screen=site_screen(advice[name].as_advised))
     begin("Finished")
-    return _advice(scenario, tuple(advice[site.name] for site in scenario.sites), choice.groups)
+    return _advice(scenario, tuple(advice[site.name] for site in scenario.sites), choices[0].groups)
 
 
-def _weighed(
+def _standing(
     scenario: Scenario, site: SiteCases, year: Year, settings: AdviceSettings, begin: Callable[[str], None]
 ) -> Standing:
     priced = []
@@ -113,18 +119,21 @@ def _may_join(advice: SiteAdvice) -> bool:
 
 
 def _advice(scenario: Scenario, sites: tuple[SiteAdvice, ...], groups: Mapping[str, tuple[str, ...]]) -> Advice:
-    saving, said = Saving.of_all(sites), caveats(scenario, sites)
+    saving, shown = Saving.of_all(sites), [site.as_advised for site in sites]
     tariffs = [option.tariff for site in sites for option in site.options if option.tariff]
     rate_book, riders = price_labels(scenario, tariffs)
-    return Advice(
+    advice = Advice(
         rate_book=rate_book,
         riders=riders,
         sites=sites,
-        warnings=(*site_warnings(sites), *said),
         not_considered=assumptions.NOT_CONSIDERED,
-        summary=summary.portfolio_summary(sites, saving, groups),
         saving=saving,
         groups=groups,
-        caveats=said,
         rider_set=next(filter(None, map(scenario.catalog.riders_of, tariffs)), None),
     )
+    said, sentence = (
+        caveats(scenario, shown, advice.group_terms),
+        summary.portfolio_summary(shown, saving, advice.group_terms),
+    )
+    advice = replace(advice, summary=sentence, warnings=(*site_warnings(sites), *said), caveats=said)
+    return replace(advice, first_screen=portfolio_screen(advice))

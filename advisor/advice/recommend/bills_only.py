@@ -7,16 +7,25 @@ from decimal import Decimal
 from advisor.advice.explain import assumptions, cautions, summary
 from advisor.advice.explain.eligibility import open_questions, with_reasons
 from advisor.advice.recommend import verdict as verdicts
+from advisor.advice.recommend.savings import with_savings
 from advisor.analysis.access_charge import revenue_neutral_access_charge
 from advisor.analysis.eligibility.rules import Cause, Finding, Verdict, assess
-from advisor.analysis.first_year import Past, entry_clause, entry_floor_kw, first_year_bill, has_entry_periods, ratchets
+from advisor.analysis.first_year import (
+    Past,
+    entry_clause,
+    entry_floor_kw,
+    first_year_bill,
+    has_entry_periods,
+    in_order_from,
+    ratchets,
+)
 from advisor.analysis.history import site_records, with_earlier_peaks
 from advisor.analysis.paper_bills.contracts import fits_the_cycles, lacks_access_charge, paper_year
 from advisor.analysis.paper_bills.paper import PricedBills, nominal_usage, price_paper, settles
 from advisor.analysis.paper_bills.past import PastBill
-from advisor.analysis.ranking import Choice
+from advisor.analysis.ranking import Choice, Contest
 from advisor.analysis.sensitivity import sensitivity_of_bills
-from advisor.analysis.timeline import first_billing_month
+from advisor.analysis.timeline import first_billing_month, switch_dates
 from advisor.analysis.year import customer_of
 from advisor.billing.bill import bill_usage
 from advisor.billing.usage import Determinants
@@ -32,6 +41,8 @@ from advisor.results.advice import (
     Saving,
     Sensitivity,
     SiteAdvice,
+    TermCosts,
+    Today,
     Unchanged,
 )
 from advisor.results.bills import CycleRange
@@ -76,6 +87,12 @@ class _Paper:
         return [nominal_usage(totals, tariff) for totals in (self.every if every else self.year)]
 
     @property
+    def paid(self) -> Decimal | None:
+        starts = {totals.cycle.start for totals in self.year}
+        amounts = [exact(bill.amount) for bill in self.bills if bill.start in starts and bill.amount is not None]
+        return sum(amounts, Decimal(0)) if len(amounts) == len(starts) else None
+
+    @property
     def current(self) -> str | None:
         return self.site.current.name if self.site.current else None
 
@@ -109,9 +126,11 @@ def advise_from_bills(
     best, verdict = None, verdicts.NO_VERDICT
     if choice and not choice.recommended:
         why_none = why_none or "the group that the site needs cannot be formed"
+    options = [_option(paper, tariff, judged[tariff.name], priced) for tariff in tariffs]
     if not why_none:
-        best, verdict = verdicts.decide(year, priced, eligible, paper.current, choice.recommended if choice else None)
-    options = [_option(paper, tariff, judged[tariff.name], priced.get(tariff.name)) for tariff in tariffs]
+        middles = {name: (priced[name].low + priced[name].high) / 2 for name in eligible}
+        contest = replace(Contest.of(options, paper.current), costs=middles)
+        best, verdict = verdicts.decide(year, priced, contest, choice.recommended if choice else None)
     today = next((option.unchanged.cost for option in options if option.schedule == paper.current), None)
     idle = next(
         (o.unchanged.cost for o in options if o.schedule == (choice.recommended_unchanged if choice else best)), None
@@ -129,9 +148,13 @@ def advise_from_bills(
         saving=Saving(lead.low, _NO_COST) if lead and lead.low == lead.high else None,
         options=tuple(sorted(options, key=_rank)),
         from_bills=verdict,
+        has_riders=any(one.contract.riders for one in priced.values()),
+        paid=paper.paid,
         assumptions=tuple(_assumptions(paper, priced)),
         questions=tuple(question for pair in judged.items() for question in open_questions(*pair)),
     )
+    if best:
+        advice = _with_savings(paper, advice, priced[best].contract, priced.get(paper.current or ""))
     ranged = any(one.ranges for name, one in priced.items() if name in (*eligible, paper.current))
     if why_none or (best and not ranged):
         sentence = summary.summary(advice, why_none)
@@ -209,10 +232,10 @@ def _unseen(paper: _Paper, tariffs: Sequence[Tariff]) -> Iterator[str]:
                 yield f"month with {period.name} hours"
 
 
-def _option(paper: _Paper, tariff: Tariff, verdict: Verdict, priced: PricedBills | None) -> Option:
+def _option(paper: _Paper, tariff: Tariff, verdict: Verdict, every: Mapping[str, PricedBills]) -> Option:
     option = Option(tariff.name, verdict.eligible, (), Unchanged(), tariff=tariff)
     option = with_reasons(option, verdict, customer_of(paper.site))
-    if priced is None:
+    if (priced := every.get(tariff.name)) is None:
         return option
     access = priced.contract.account.access_charge_per_month
     ranges = tuple(
@@ -222,14 +245,30 @@ def _option(paper: _Paper, tariff: Tariff, verdict: Verdict, priced: PricedBills
     option = replace(option, access_charge_per_month=None if access is None else exact(access))
     if priced.ranges:
         return replace(option, unchanged=Unchanged(None, None, priced.low, priced.high), ranges=ranges)
-    bill, first = priced.bill, _first_year(paper, priced)
+    bill, first = priced.bill, _first_year(paper, priced, _first_month(paper, tariff))
     return replace(
         option,
         unchanged=Unchanged(bill.base, bill.total, bill.total, bill.total, bill),
         optimized=Optimized(bill.base, bill.total, _NO_COST, float(bill.unrounded_total), "optimal", bill=bill),
         first_year=first,
         expected=Expected(bill.base, bill.total, _NO_COST, first, bill),
+        term=_term(paper, priced, first, every.get(paper.current or "")),
     )
+
+
+def _term(paper: _Paper, priced: PricedBills, first: FirstYear | None, present: PricedBills | None) -> TermCosts | None:
+    tariff = priced.contract.tariff
+    staying = _first_year(paper, present, _first_month(paper, tariff)) if present and present is not priced else None
+    if not (first and present and staying):
+        return None
+    years = switch_dates(paper.site, tariff, paper.year[-1].cycle.end).term_years
+    return TermCosts(years, first.total - priced.bill.total, staying.total - present.bill.total)
+
+
+def _with_savings(paper: _Paper, advice: SiteAdvice, contract: Contract, present: PricedBills | None) -> SiteAdvice:
+    first = _first_year(paper, present, _first_month(paper, contract.tariff)) if present else None
+    today = (present.contract, Today(present.bill, first.bill)) if present and first and first.bill else None
+    return with_savings(advice, switch_dates(paper.site, contract.tariff, advice.period.end), contract, today, False)
 
 
 def _rank(option: Option) -> tuple[int, bool, Decimal]:
@@ -250,12 +289,15 @@ def _entry_floor(paper: _Paper, tariff: Tariff) -> tuple[Decimal | None, bool]:
     return floor_kw, floor_kw is None or all(printed)
 
 
-def _first_year(paper: _Paper, priced: PricedBills) -> FirstYear | None:
-    """None where it hangs on peaks by period that the bills do not print."""
+def _first_year(paper: _Paper, priced: PricedBills, first_month: int) -> FirstYear | None:
+    """None where it hangs on figures by period that the bills do not print."""
+    if priced.ranges:
+        return None
     contract, bill = priced.contract, priced.bill
     tariff = contract.tariff
     if not ratchets(tariff):
-        return FirstYear(bill.base, bill.total, bill)
+        moved = bill_usage(in_order_from([month.usage for month in bill.months], first_month), contract)
+        return FirstYear(moved.base, moved.total, moved)
     usages, (floor_kw, settled) = paper.usages(tariff), _entry_floor(paper, tariff)
     if (
         not settled
@@ -264,7 +306,7 @@ def _first_year(paper: _Paper, priced: PricedBills) -> FirstYear | None:
     ):
         return None
     account, _ = with_earlier_peaks(paper.site, [totals.cycle for totals in paper.every], ())
-    past = Past(_first_month(paper, tariff), account, paper.usages(tariff, every=True), usages, floor_kw)
+    past = Past(first_month, account, paper.usages(tariff, every=True), usages, floor_kw)
     first = first_year_bill(usages, contract, past)
     return FirstYear(first.base, first.total, first)
 

@@ -6,16 +6,20 @@ from decimal import Decimal
 
 from advisor.advice.explain import assumptions, cautions, summary
 from advisor.advice.explain.eligibility import open_questions, with_reasons
+from advisor.advice.recommend.savings import with_savings
 from advisor.analysis.options import PricedOption
+from advisor.analysis.purchases.appraisal import Appraisal
 from advisor.analysis.ranking import Choice
-from advisor.analysis.saving_range import saving_range
+from advisor.analysis.roles import roles
 from advisor.analysis.sensitivity import sensitivity
 from advisor.analysis.standing import Standing
-from advisor.analysis.timeline import first_month, first_year, switch_dates, with_term
+from advisor.analysis.timeline import first_month, first_year, switch_dates
 from advisor.analysis.year import load_doubts
 from advisor.billing.kw_worth import kw_worth
+from advisor.billing.lines import to_cents
 from advisor.common.errors import Note
-from advisor.results.advice import Option, Saving, SiteAdvice, Today
+from advisor.results.advice import Option, SiteAdvice, Today
+from advisor.tariff.prices import exact
 
 _ORDER = ("yes", "confirm", "no")
 
@@ -28,8 +32,13 @@ def why_no_recommendation(standing: Standing) -> str | None:
     return missing and f"the data has no whole {missing}"
 
 
-def site_advice(standing: Standing, choice: Choice) -> SiteAdvice:
-    year = standing.year
+def site_advice(listed: Standing, appraisal: Appraisal, choice: Choice) -> SiteAdvice:
+    """`listed` has all the equipment that the scenario lists. The advice rests on what is worth buying of it."""
+    standing, year = appraisal.standing, appraisal.standing.year
+    for each in (listed, standing):
+        _replay_what_is_shown(each, choice)
+        each.learn_from_subsets()
+    standing.discount_luck(to_cents(exact(appraisal.luck_dollars)))
     site = SiteAdvice(
         name=year.name,
         period=year.period,
@@ -39,31 +48,38 @@ def site_advice(standing: Standing, choice: Choice) -> SiteAdvice:
         recommended_unchanged=choice.recommended_unchanged,
         saving=None,
         options=_options(standing, choice),
+        purchases=appraisal.rows,
+        control=year.site.control,
+        has_riders=any(one.case.contract.riders for one in standing.priced.values()),
         has_equipment=year.has_equipment,
         load=year.load,
         cycles=year.cycles,
     )
     if best := standing.priced.get(choice.recommended or ""):
-        site = _with_savings(site, standing, best)
+        site = _with_savings(replace(site, roles=tuple(roles(best))), standing, best)
         if standing.settings.explain:
             site = _explained(site, standing, best, choice)
-    return _in_words(site, standing, choice)
+    site = _in_words(site, standing, choice, appraisal.notes)
+    return site if standing is listed else replace(site, options=_options(listed, choice), advised_options=site.options)
 
 
-def _options(standing: Standing, choice: Choice) -> tuple[Option, ...]:
-    """Beside those that the choice needed, the top-ranked is replayed, and so is a pair that the scenario names."""
+def _replay_what_is_shown(standing: Standing, choice: Choice) -> None:
+    """Beside those that the choice needed: the top-ranked where there is no choice, and a pair that is named."""
     year = standing.year
     named = [name for name, one in standing.priced.items() if year.names(one.tariff)]
     first = next((option.schedule for option in in_order(standing.options) if option.optimized), None)
     for name in (year.customer.current_schedule, choice.recommended or first, *(named if len(named) <= 2 else ())):
         standing.replay(name)
+
+
+def _options(standing: Standing, choice: Choice) -> tuple[Option, ...]:
     best, idle = (standing.priced.get(name or "") for name in (choice.recommended, choice.recommended_unchanged))
     least = idle.option.unchanged.cost if idle else None
-    options = (
-        replace(with_reasons(one.option, one.verdict, year.customer), least_unchanged_cost=least)
-        for one in standing.priced.values()
-    )
-    return in_order([_with_miss_cost(option, best.option if best else None) for option in options])
+    options = []
+    for one in standing.priced.values():
+        option = _with_miss_cost(with_reasons(one.option, one.verdict, standing.year.customer), best and best.option)
+        options.append(replace(option, least_unchanged_cost=least, break_even=standing.even_price(one)))
+    return in_order(options)
 
 
 def in_order(options: Sequence[Option]) -> tuple[Option, ...]:
@@ -85,24 +101,14 @@ def _with_miss_cost(option: Option, best: Option | None) -> Option:
 
 
 def _with_savings(site: SiteAdvice, standing: Standing, best: PricedOption) -> SiteAdvice:
-    """With the dates, and what the advice saves: in the test year, next year, bill by bill and over its term."""
-    year, present, replayed = standing.year, standing.present, standing.settings.replay
-    option, dates = best.option, switch_dates(year.site, best.tariff, year.data_end)
-    if present is None:
-        return replace(site, timeline=dates if year.provisional else with_term(dates, option, None))
-    saving, before = Saving.on(option, replayed), present.option.unchanged
-    assert saving and before.bill and option.expected
-    first = first_year(year, present.case.contract, before.bill, first_month(year, best.tariff)).bill
-    assert first
-    today = Today(before.bill, first, before.operating_cost)
-    months, first_months = today.promised(option.expected)
-    if year.provisional:
-        return replace(site, saving=saving, timeline=dates, months=months)
-    if not option.expected.best_case:
-        low, high = saving_range(best.case.contract, option, present.case.contract, before)
-        saving = replace(saving, low=low, high=high)
-    timeline = with_term(dates, option, today, replayed)
-    return replace(site, saving=saving, timeline=timeline, months=months, first_year_months=first_months)
+    year, present, today = standing.year, standing.present, None
+    if present and (before := present.option.unchanged).bill:
+        contract = present.unchanged_contract
+        first = first_year(year, contract, before.bill, first_month(year, best.tariff)).bill
+        assert first
+        today = contract, Today(before.bill, first, before.operating_cost)
+    dates = switch_dates(year.site, best.tariff, year.data_end)
+    return with_savings(site, dates, best.case.contract, today, standing.settings.replay)
 
 
 def _explained(site: SiteAdvice, standing: Standing, best: PricedOption, choice: Choice) -> SiteAdvice:
@@ -122,14 +128,13 @@ def _explained(site: SiteAdvice, standing: Standing, best: PricedOption, choice:
     )
 
 
-def _in_words(site: SiteAdvice, standing: Standing, choice: Choice) -> SiteAdvice:
+def _in_words(site: SiteAdvice, standing: Standing, choice: Choice, of_purchases: Sequence[Note]) -> SiteAdvice:
     year, priced = standing.year, list(standing.priced.values())
     why_none = why_no_recommendation(standing) or "the site is not known to qualify for any of these schedules"
     contracts = [one.case.contract for one in priced if one.is_priced]
-    notes = [*load_doubts(year.site), *year.data.notes, *year.history.notes, *year.equipment.notes]
+    notes = [*load_doubts(year.site), *year.data.notes, *year.history.notes, *year.equipment.notes, *of_purchases]
     notes += [note for one in priced if one.backtest for note in one.backtest.notes]
     asked = [question for one in priced for question in open_questions(one.tariff.name, one.verdict)]
-    riders = any(contract.riders for contract in contracts)
     warnings = (
         *([] if site.recommended else [Note("no_recommendation", f"There is no recommendation: {why_none}.")]),
         *cautions.advice_cautions(site),
@@ -144,7 +149,7 @@ def _in_words(site: SiteAdvice, standing: Standing, choice: Choice) -> SiteAdvic
         actions=tuple(summary.actions(site, choice.partners_of(site.name))),
         assumptions=(
             *assumptions.load_assumptions(site, year),
-            *assumptions.account_assumptions(site, year.account, year.customer.three_phase, riders),
+            *assumptions.account_assumptions(site, year.account, year.customer.three_phase),
         ),
         rulings=tuple(dict.fromkeys((*assumptions.rulings(site, year, contracts), *assumptions.sheet_readings(site)))),
         questions=(*assumptions.questions(site), *asked),

@@ -21,14 +21,16 @@ _MOST_TIES = 3
 def decide(
     year: Sequence[CycleTotals],
     priced: Mapping[str, PricedBills],
-    eligible: Sequence[str],
-    current: str | None,
+    contest: Contest,
     chosen: str | None = None,
 ) -> tuple[str | None, BillsVerdict]:
     """The schedule that would be the advice for every load that fits the bills, if there is one.
 
-    `chosen` takes its place where the choice was made for all sites together.
+    The contest is on the middle of each range.
+    `chosen` takes the answer's place where the choice was made for all sites together.
     """
+
+    middles, current, eligible = contest.costs, contest.present, list(contest.costs)
 
     @cache
     def lead(schedule: str, against: str) -> Lead:
@@ -37,13 +39,14 @@ def decide(
         return Lead(schedule, against, *lead_range(year, priced[schedule], priced[against]))
 
     def is_sure_against(schedule: str, other: str) -> bool:
+        if not (priced[schedule].ranges or priced[other].ranges) and current in (schedule, other):
+            return contest.among((schedule, other)).winner == schedule
         if schedule == current:
             return -lead(schedule, other).low < TIE * abs(priced[schedule].low)
         return lead(schedule, other).low >= (TIE * abs(priced[other].high) if other == current else 0)
 
     # A schedule that wins for every load also has the least range, so there are at most two to try.
-    middles = {name: (priced[name].low + priced[name].high) / 2 for name in eligible}
-    likeliest = Contest(middles, current).winner
+    likeliest = contest.winner
     if likeliest is None:
         return None, NO_VERDICT
     tried = dict.fromkeys([likeliest, min(middles, key=middles.__getitem__), *(n for n in eligible if n == current)])
@@ -80,7 +83,7 @@ def summary(site: SiteAdvice, verdict: BillsVerdict) -> str:
 
 
 def open_actions(site: SiteAdvice, verdict: BillsVerdict) -> Iterator[str]:
-    yield "Ask the utility for a year of 30-minute interval data, give it as the site's load, and run this again."
+    yield "Ask the utility for a year of the meter's interval data, and have the advice worked out again on it."
     yield "If the bills print on-peak kWh, shoulder kWh or on-peak kW, add those columns: they may be enough."
     for lead in verdict.leads:
         if lead.against == site.current_schedule and lead.low > 0:
