@@ -12,7 +12,7 @@ from advisor.assets.asset import KW_TOLERANCE
 from advisor.assets.devices import Supply
 from advisor.assets.equipment import Equipment, Levels
 from advisor.assets.plant import Dispatch, Plant
-from advisor.billing.bill import Bill, bill_load
+from advisor.billing.bill import Bill, bill_load, standard_dollars
 from advisor.billing.lines import to_cents
 from advisor.billing.usage import at_step
 from advisor.common.arrays import Floats
@@ -144,8 +144,9 @@ class Case:
         """Run the controller through the load. Of `bought`, only the sizes are read."""
         from advisor.analysis.backtest import replay_checked
 
-        plant = self.plant
-        run = replay_checked(plant, self.contract, self.cycles, bought or plant.idle, self.equipment.check_replay)
+        plant, bought = self.plant, bought or self.plant.idle
+        bought = replace(bought, sizes={place: bought.sizes[place] for place in plant.idle.sizes})
+        run = replay_checked(plant, self.contract, self.cycles, bought, self.equipment.check_replay)
         return Backtest(run.dispatch and self._billed(run.dispatch, start_kwh={}), run.notes)
 
     def unchanged(self, bill: Bill) -> Outcome:
@@ -162,9 +163,10 @@ class Case:
         limit_kw = self.plant.import_limit_kw
         return limit_kw is None or bool(np.all(meter_kw <= limit_kw + KW_TOLERANCE))
 
-    @property
+    @cached_property
     def _problem(self) -> Problem:
-        return Problem(self.plant, self.contract, self.cycles)
+        fixed_dollars = standard_dollars(self.load.grid, self.contract, self.cycles)
+        return Problem(self.plant, self.contract, self.cycles, fixed_dollars)
 
     def _checked(self, solution: Solution) -> Outcome:
         self.equipment.check(solution.dispatch)

@@ -83,7 +83,7 @@ def price(
     try:
         return _solved(year, priced, solver)
     except ImportLimitError as error:
-        raise case.equipment.import_limit_error(error.half_hour, error.over_kw, error.proven) from None
+        raise case.equipment.import_limit_error(error.interval, error.over_kw, error.proven) from None
 
 
 def _without_equipment(year: Year, priced: PricedOption) -> PricedOption:

@@ -6,13 +6,16 @@ peak set them all. Each month's peaks are billed again to see what hangs on them
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from math import hypot
 
+import numpy as np
+
 from advisor.billing.bill import Bill, bill_usage
 from advisor.billing.usage import Determinants, Peak
-from advisor.results.advice import Achievable, Option, Unchanged
+from advisor.common.arrays import Floats
+from advisor.results.advice import Option
 from advisor.tariff.contract import Contract
 from advisor.tariff.periods import Slot
 
@@ -22,34 +25,46 @@ _SHAVING_VARIES = 0.3
 _STEADY_VARIES = 0.05
 
 
-def saving_range(
-    contract: Contract, option: Option, other: Contract, before: Unchanged | Achievable
-) -> tuple[Decimal, Decimal]:
-    """The 10th and the 90th percentile of what `option` saves next year against a run on the `other` contract."""
-    run, unchanged = option.expected, option.unchanged.bill
-    assert run and run.bill and unchanged and before.bill and before.cost is not None
-    saving = before.cost - run.cost
-    at_stake = _at_stake(contract, run.bill, unchanged)
+@dataclass(frozen=True)
+class BilledRun:
+    """A test year on one contract, beside the same year unchanged."""
+
+    contract: Contract
+    bill: Bill
+    unchanged: Bill
+    cost: Decimal
+
+    @classmethod
+    def expected(cls, contract: Contract, option: Option) -> "BilledRun":
+        assert option.expected and option.expected.bill and option.unchanged.bill
+        return cls(contract, option.expected.bill, option.unchanged.bill, option.expected.cost)
+
+    @classmethod
+    def as_now(cls, contract: Contract, option: Option) -> "BilledRun":
+        bill, cost = option.unchanged.bill, option.unchanged.cost
+        assert bill and cost is not None
+        return cls(contract, bill, bill, cost)
+
+    def at_stake(self) -> Floats:
+        """For each month, what the year's bills would gain if its peaks were not shaved."""
+        usages = [month.usage for month in self.bill.months]
+        dollars = np.zeros(len(usages))
+        for place, month in enumerate(self.unchanged.months):
+            if (peaks := month.usage.peaks) != usages[place].peaks:
+                unshaved = replace(usages[place], peaks=peaks, other_peaks=month.usage.other_peaks)
+                dollars[place] = self.rise([*usages[:place], unshaved, *usages[place + 1 :]])
+        return dollars
+
+    def rise(self, usages: Sequence[Determinants]) -> float:
+        return float(bill_usage(usages, self.contract).total - self.bill.total)
+
+
+def saving_range(before: BilledRun, after: BilledRun) -> tuple[Decimal, Decimal]:
+    """The 10th and the 90th percentile of what one run saves against the other next year."""
+    saving = before.cost - after.cost
+    at_stake = after.at_stake() - before.at_stake()
     spread = _FOUR_IN_FIVE * hypot(_SHAVING_VARIES * hypot(*at_stake), _STEADY_VARIES * float(saving))
     return saving - round(Decimal(spread), 2), saving + round(Decimal(spread), 2)
-
-
-def _at_stake(contract: Contract, shaved: Bill, unchanged: Bill) -> list[float]:
-    """For each month, what the year's bills would gain if its peaks were not shaved."""
-    usages = [month.usage for month in shaved.months]
-    return [
-        float(bill_usage(_with_peaks(usages, place, month.usage), contract).total - shaved.total)
-        for place, month in enumerate(unchanged.months)
-        if month.usage.peaks != usages[place].peaks
-    ]
-
-
-def _with_peaks(usages: Sequence[Determinants], place: int, source: Determinants) -> list[Determinants]:
-    return [
-        *usages[:place],
-        replace(usages[place], peaks=source.peaks, other_peaks=source.other_peaks),
-        *usages[place + 1 :],
-    ]
 
 
 def with_kwh_times(usage: Determinants, factor: Decimal) -> Determinants:

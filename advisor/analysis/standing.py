@@ -7,7 +7,7 @@ from decimal import Decimal
 from advisor.analysis.eligibility.rules import Verdict
 from advisor.analysis.options import PricedOption, improved, price, replayed
 from advisor.analysis.ranking import TIE, Contest
-from advisor.analysis.saving_range import saving_range
+from advisor.analysis.saving_range import BilledRun, saving_range
 from advisor.analysis.settings import AdviceSettings
 from advisor.analysis.timeline import term_costs
 from advisor.analysis.year import Year
@@ -163,5 +163,5 @@ class Standing:
     def saving_range(self, against: "Standing") -> tuple[Decimal, Decimal]:
         """Of what the best schedule with this equipment saves next year, against the best with the other's."""
         best, other = self.best, against.best
-        assert best and other and other.option.expected
-        return saving_range(best.case.contract, best.option, other.case.contract, other.option.expected)
+        assert best and other
+        return saving_range(*(BilledRun.expected(one.case.contract, one.option) for one in (other, best)))

@@ -26,7 +26,8 @@ _CODES = {
         cheaper_if_confirmed coarser_than_window hourly_data zero_run export_ignored multiplier_not_applied
         load_far_under_service_limit part_of_load_left_out maximum_readings clock_doubtful baseline_far_from_load
         purchase_breaks_limit purchases_best_case purchases_weighed_alone
-        kva_without_kvar buy_back_too_large prices_not_public
+        kva_without_kvar buy_back_too_large prices_not_public equipment_not_verified promise_other_schedule
+        promise_other_prices submeter_over_rating submeter_coarse submeter_ends_early solar_surplus_unknown
     """,
     Severity.PRICE_AGE: "old_rate_book sheet_may_be_withdrawn sheet_undated riders_approximate",
 }

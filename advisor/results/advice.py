@@ -10,7 +10,7 @@ from functools import cached_property
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
-from advisor.results.export import advice_dict, advice_frame, dispatch_frame
+from advisor.results.export import dispatch_frame, plain
 from advisor.results.first_screen import FirstScreen
 from advisor.results.groups import GroupTerms, joint_peak_kw
 
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from advisor.common.arrays import Floats
     from advisor.common.errors import Note
     from advisor.meter.load import Load
-    from advisor.results.bills import BillsVerdict, CycleRange, Reconciliation
+    from advisor.results.bills import BillsVerdict, CycleRange, Paid, Reconciliation
     from advisor.results.purchases import Purchase
     from advisor.results.rules import MonthRules, OperatingRules
     from advisor.tariff.cycles import Cycles
@@ -495,8 +495,8 @@ class SiteAdvice:
     roles: tuple[Role, ...] = ()
     control: Literal["live", "day_plan"] = "live"
     has_riders: bool = False
-    paid: Decimal | None = None
-    """From bills alone: what the bills of the period came to, if each gives its amount."""
+    paid: Paid | None = None
+    """What the bills of the period came to, if the site has them all."""
     first_screen: FirstScreen = field(default=FirstScreen(), repr=False)
     advised_options: tuple[Option, ...] = field(default=(), repr=False)
     """With only the equipment to own or buy, at the sizes to buy, where `options` has other equipment."""
@@ -594,11 +594,14 @@ class Advice:
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `advisor advise --json` prints."""
-        return advice_dict(self)
+        return {"format": 1, **plain(self)}
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each site and schedule. What is unknown is empty, never zero."""
-        return advice_frame(self)
+        import pandas as pd
+
+        rows = [_row(site, option) for site in self.sites for option in site.options]
+        return pd.DataFrame(rows).astype(dict.fromkeys(_MONEY_COLUMNS, "float64"))
 
 
 def _group_terms(sites: Sequence[SiteAdvice]) -> GroupTerms:
@@ -614,3 +617,40 @@ def _group_terms(sites: Sequence[SiteAdvice]) -> GroupTerms:
         joint_peak_kw(option.unchanged.bill for option in options),
         joint_peak_kw(option.expected.bill for option in options if option.expected),
     )
+
+
+_MONEY_COLUMNS = (
+    "unchanged_base",
+    "unchanged_total",
+    "unchanged_low",
+    "unchanged_high",
+    "optimized_base",
+    "optimized_total",
+    "operating_cost",
+    "bound",
+    "achievable_total",
+    "first_year_total",
+    "saving",
+)
+
+
+def _row(site: SiteAdvice, option: Option) -> dict[str, Any]:
+    unchanged, best = option.unchanged, option.optimized
+    money = (
+        *(unchanged.base, unchanged.total, unchanged.low, unchanged.high),
+        *((best.base, best.total, best.operating_cost, best.bound) if best else (None,) * 4),
+        option.achievable.total if option.achievable else None,
+        option.first_year.total if option.first_year else None,
+        option.saving,
+    )
+    return {
+        "site": site.name,
+        "schedule": option.schedule,
+        "current": option.schedule == site.current_schedule,
+        "eligible": option.eligible,
+        "recommended": option.schedule == site.recommended,
+        "status": best.status if best else "not_solved",
+        "months": site.period.months,
+        **dict(zip(_MONEY_COLUMNS, map(plain, money), strict=True)),
+        "reasons": " ".join(option.reasons),
+    }

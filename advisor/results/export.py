@@ -1,4 +1,4 @@
-"""Advice as JSON and as tables. A released key stays."""
+"""Results as JSON and as tables. A released key stays."""
 
 from __future__ import annotations
 
@@ -6,26 +6,21 @@ import math
 from dataclasses import fields, is_dataclass
 from datetime import date
 from decimal import Decimal
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from advisor.results.advice import Advice, Operation, Option, SiteAdvice
+    from advisor.common.arrays import Floats
+    from advisor.meter.load import Load
 
-_MONEY_COLUMNS = (
-    "unchanged_base",
-    "unchanged_total",
-    "unchanged_low",
-    "unchanged_high",
-    "optimized_base",
-    "optimized_total",
-    "operating_cost",
-    "bound",
-    "achievable_total",
-    "first_year_total",
-    "saving",
-)
+
+class Dispatched(Protocol):
+    @property
+    def load(self) -> Load: ...
+
+    @property
+    def columns(self) -> dict[str, Floats]: ...
 
 
 def plain(value: Any) -> Any:
@@ -42,40 +37,7 @@ def plain(value: Any) -> Any:
     return value.isoformat() if isinstance(value, date) else value
 
 
-def advice_dict(advice: Advice) -> dict[str, Any]:
-    return {"format": 1, **plain(advice)}
-
-
-def advice_frame(advice: Advice) -> pd.DataFrame:
-    import pandas as pd
-
-    rows = [_row(site, option) for site in advice.sites for option in site.options]
-    return pd.DataFrame(rows).astype(dict.fromkeys(_MONEY_COLUMNS, "float64"))
-
-
-def _row(site: SiteAdvice, option: Option) -> dict[str, Any]:
-    unchanged, best = option.unchanged, option.optimized
-    money = (
-        *(unchanged.base, unchanged.total, unchanged.low, unchanged.high),
-        *((best.base, best.total, best.operating_cost, best.bound) if best else (None,) * 4),
-        option.achievable.total if option.achievable else None,
-        option.first_year.total if option.first_year else None,
-        option.saving,
-    )
-    return {
-        "site": site.name,
-        "schedule": option.schedule,
-        "current": option.schedule == site.current_schedule,
-        "eligible": option.eligible,
-        "recommended": option.schedule == site.recommended,
-        "status": best.status if best else "not_solved",
-        "months": site.period.months,
-        **dict(zip(_MONEY_COLUMNS, map(plain, money), strict=True)),
-        "reasons": " ".join(option.reasons),
-    }
-
-
-def dispatch_frame(operation: Operation) -> pd.DataFrame:
+def dispatch_frame(operation: Dispatched) -> pd.DataFrame:
     import pandas as pd
 
     load = operation.load

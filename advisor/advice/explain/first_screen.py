@@ -18,15 +18,6 @@ _ALARMS = {
     "load_disagrees_with_bills": "is far from what the bills show",
     "load_far_over_service_limit": "is far more than the site's electrical service can carry",
 }
-_WHY_OURS_DIFFERS = {
-    "only_a_range": "the bills do not say at what hours the energy was used, so we can give only a range",
-    "older_peak": "some bills are held up by a peak from before the first of them",
-    "lower_history": "the year before had lower peaks than this one",
-    "sales_tax": "the bills seem to include sales tax, which we were not told of",
-    "no_riders": "we left out the fuel charge and the other riders",
-    "earlier_prices": "some bills are from before today's prices",
-    "kvar_not_assessed": "the bills may include a charge for reactive power",
-}
 
 
 def site_screen(site: SiteAdvice) -> FirstScreen:
@@ -95,8 +86,8 @@ def _figures(site: SiteAdvice) -> Iterator[KeyFigure]:
         yield KeyFigure("Saving", _between(lead.low, lead.high), f"{span(site)}, against {lead.against}")
     elif best and best is not present:
         yield _cost(site, best)
-    if site.paid is not None:
-        yield KeyFigure("What you paid", dollars(site.paid), f"on {counted(site.period.months, 'bill')}")
+    if site.paid and site.from_bills:
+        yield KeyFigure("What you paid", dollars(site.paid.amount), f"on {counted(site.paid.bills, 'bill')}")
     elif present and present.unchanged.low is not None:
         label = "Today's bill" if site.has_riders else "Today, before riders"
         yield KeyFigure(
@@ -133,7 +124,7 @@ def _totals(advice: Advice, sites: Sequence[SiteAdvice]) -> Iterator[KeyFigure]:
         )
     moving = sum(site.recommended not in (None, site.current_schedule) for site in sites)
     yield KeyFigure("Sites to move", f"{moving:,} of {len(sites):,}", "to another schedule")
-    if paid := [site.paid for site in sites if site.paid is not None]:
+    if paid := [site.paid.amount for site in sites if site.paid and site.from_bills]:
         yield KeyFigure("What you paid", dollars(sum(paid)), f"at {counted(len(paid), 'site')} with bills alone")
 
 
@@ -226,14 +217,5 @@ def _not_bought(site: SiteAdvice) -> str:
 
 
 def _paid(site: SiteAdvice) -> str:
-    present = site.option(site.current_schedule)
-    if site.paid is None or present is None or present.unchanged.low is None:
-        return ""
-    ours = present.unchanged
-    text = f"The bills add up to {dollars(site.paid)}. We make the same use {_between(ours.low, ours.high)}"
-    if ours.total is not None and abs(ours.total - site.paid) <= abs(site.paid) / 200:
-        return f"{text}, which agrees."
-    months = site.reconciliation.months if site.reconciliation else ()
-    codes = dict.fromkeys(note.code for month in months for note in month.explanations)
-    causes = [_WHY_OURS_DIFFERS[code] for code in codes if code in _WHY_OURS_DIFFERS]
-    return f"{text}, because {'; and '.join(causes) or 'we price a year that repeats, at the latest prices'}."
+    paid = site.paid
+    return f"The {counted(paid.bills, 'bill')} add up to {dollars(paid.amount)}. {paid.why}" if paid else ""

@@ -87,12 +87,6 @@ class _Paper:
         return [nominal_usage(totals, tariff) for totals in (self.every if every else self.year)]
 
     @property
-    def paid(self) -> Decimal | None:
-        starts = {totals.cycle.start for totals in self.year}
-        amounts = [exact(bill.amount) for bill in self.bills if bill.start in starts and bill.amount is not None]
-        return sum(amounts, Decimal(0)) if len(amounts) == len(starts) else None
-
-    @property
     def current(self) -> str | None:
         return self.site.current.name if self.site.current else None
 
@@ -149,7 +143,6 @@ def advise_from_bills(
         options=tuple(sorted(options, key=_rank)),
         from_bills=verdict,
         has_riders=any(one.contract.riders for one in priced.values()),
-        paid=paper.paid,
         assumptions=tuple(_assumptions(paper, priced)),
         questions=tuple(question for pair in judged.items() for question in open_questions(*pair)),
     )

@@ -5,6 +5,7 @@ from dataclasses import replace
 from advisor.advice.explain import assumptions, cautions, summary
 from advisor.advice.recommend.bills_only import advise_from_bills
 from advisor.advice.recommend.lineup import SiteCases
+from advisor.analysis.paper_bills.paid import what_was_paid
 from advisor.analysis.paper_bills.reconcile import reconcile_site, reconciliation_notes
 from advisor.analysis.ranking import Choice
 from advisor.results.advice import SiteAdvice
@@ -37,4 +38,7 @@ def reconciled(scenario: Scenario, site: Site, advice: SiteAdvice) -> SiteAdvice
     """With the site's past bills set beside ours, if it has any."""
     if site.bills is None or (found := reconcile_site(scenario, site)) is None:
         return advice
-    return replace(advice, reconciliation=found, warnings=(*advice.warnings, *reconciliation_notes(found)))
+    present, paid = advice.option(advice.current_schedule), None
+    if present and (low := present.unchanged.low) is not None and (high := present.unchanged.high) is not None:
+        paid = what_was_paid(found, advice.period.start, advice.period.end, low, high)
+    return replace(advice, reconciliation=found, paid=paid, warnings=(*advice.warnings, *reconciliation_notes(found)))

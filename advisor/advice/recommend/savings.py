@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from advisor.analysis.saving_range import saving_range
+from advisor.analysis.saving_range import BilledRun, saving_range
 from advisor.analysis.timeline import with_term
 from advisor.results.advice import Saving, SiteAdvice, Timeline, Today
 from advisor.tariff.contract import Contract
@@ -24,7 +24,7 @@ def with_savings(
         return replace(site, months=months)
     saving = site.saving
     if not best.expected.best_case:
-        low, high = saving_range(contract, best, today[0], present.unchanged)
+        low, high = saving_range(BilledRun.as_now(today[0], present), BilledRun.expected(contract, best))
         saving = replace(saving, low=low, high=high)
     timeline = with_term(dates, best, today[1], replayed)
     return replace(site, saving=saving, timeline=timeline, months=months, first_year_months=first_months)
