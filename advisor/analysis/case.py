@@ -16,17 +16,20 @@ from advisor.billing.bill import Bill, bill_load, standard_dollars
 from advisor.billing.lines import to_cents
 from advisor.billing.usage import at_step
 from advisor.common.arrays import Floats
-from advisor.common.errors import CheckError, Note
+from advisor.common.clock import DAY_S
+from advisor.common.errors import CheckError, InputError, Note
 from advisor.meter.load import Load
 from advisor.optimize.problem import Problem, Settings, Solution
 from advisor.results.advice import Operation
 from advisor.scenario.resolved import Site, located
-from advisor.tariff.contract import Account, Contract
+from advisor.tariff.contract import Contract
 from advisor.tariff.cycles import Cycles
+from advisor.tariff.history import PeakHistory
 from advisor.tariff.prices import exact
 
 _DEFAULTS = Settings()
 _SLACK_DOLLARS = 0.05
+_WARM_UP_DAYS = 121
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,17 +75,17 @@ class Case:
     equipment: Equipment
     held_under_kw: Floats | None = None
     """A limit on the meter beside the service's, such as one that keeps the site eligible."""
-    history: Account | None = None
-    """With the peaks that really came before the load, for the controller."""
+    peaks: PeakHistory | None = None
+    """Those that really came before the load, for the controller. The contract's may be assumed."""
 
     @classmethod
-    def of(cls, site: Site, load: Load, cycles: Cycles, contract: Contract, history: Account | None = None) -> Self:
+    def of(cls, site: Site, load: Load, cycles: Cycles, contract: Contract) -> Self:
         """Fit the site's assets to a load at the step that the contract needs, or raise InputError."""
         contract = for_site(contract, site)
         with located(site.where):
             contract.check(load)
         load, cycles = at_step(load, cycles, contract.step_minutes)
-        return cls(site, load, cycles, contract, site.equip(load, exports=contract.pays_for_export), history=history)
+        return cls(site, load, cycles, contract, site.equip(load, exports=contract.pays_for_export))
 
     def with_load(self, load: Load) -> Self:
         """Other readings for the same intervals."""
@@ -99,7 +102,8 @@ class Case:
         return replace(self, held_under_kw=limit_kw)
 
     def _refitted(self, site: Site, load: Load) -> Self:
-        return self.of(site, load, self.cycles, self.contract, self.history).held_under(self.held_under_kw)
+        case = self.of(site, load, self.cycles, self.contract)
+        return replace(case, held_under_kw=self.held_under_kw, peaks=self.peaks)
 
     @cached_property
     def plant(self) -> Plant:
@@ -142,12 +146,39 @@ class Case:
 
     def simulate(self, bought: Dispatch | None = None) -> Backtest:
         """Run the controller through the load. Of `bought`, only the sizes are read."""
-        from advisor.analysis.backtest import replay_checked
+        from advisor.analysis.backtest import backtest
 
         plant, bought = self.plant, bought or self.plant.idle
         bought = replace(bought, sizes={place: bought.sizes[place] for place in plant.idle.sizes})
-        run = replay_checked(plant, self.contract, self.cycles, bought, self.equipment.check_replay)
-        return Backtest(run.dispatch and self._billed(run.dispatch, start_kwh={}), run.notes)
+        run, notes = backtest(
+            plant,
+            self.contract,
+            self.cycles,
+            bought,
+            earlier=self._earlier(),
+            peaks=self.peaks,
+            control=self.site.control,
+        )
+        if run is None:
+            return Backtest(None, notes)
+        self.equipment.check_replay(run.dispatch, run.unneeded_kw)
+        return Backtest(self._billed(run.dispatch, start_kwh={}), notes)
+
+    def _earlier(self) -> Plant | None:
+        """The site in the months before the load, for the controller to learn from, where its data has them."""
+        data, grid = self.site.load, self.readings.grid
+        if data is None:
+            return None
+        first, end = np.searchsorted(data.start_s, [grid.start_s[0] - _WARM_UP_DAYS * DAY_S, grid.start_s[0]])
+        if first == end:
+            return None
+        load = data.part(slice(first, end)).at_step(grid.step_minutes)
+        site, exports = replace(self.site, service_limit_kw=None), self.contract.pays_for_export
+        try:
+            return site.equip(load, exports=exports).plant
+        except InputError:
+            # A submeter's file may cover the test year alone.
+            return site.with_assets(()).equip(load, exports=exports).plant
 
     def unchanged(self, bill: Bill) -> Outcome:
         """The site as it runs now, given the bill of that."""

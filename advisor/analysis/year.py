@@ -82,10 +82,16 @@ class Year:
         contract = for_site(contract, self.site)
         key = contract.step_minutes, contract.pays_for_export
         if key not in self._cases:
-            self._cases[key] = Case.of(self.site, self.readings, self.cycles, contract, self.account)
+            self._cases[key] = Case.of(self.site, self.readings, self.cycles, contract)
         with located(self.site.where):
             contract.check(self.readings)
-        return replace(self._cases[key], contract=contract)
+        return replace(self._cases[key], contract=contract, peaks=self._peaks_before(contract.tariff))
+
+    def _peaks_before(self, tariff: Tariff) -> PeakHistory:
+        """What is stated or metered of the months before the test year."""
+        first = self.cycles.cycles[0].month
+        metered = self.metered(tariff) if tariff.months_back and self.has_older_data else ()
+        return self.account.history.with_usage(metered, tariff).only(range(first - tariff.months_back, first))
 
     def names(self, tariff: Tariff) -> bool:
         """Whether the scenario asks for this schedule by name."""
@@ -161,7 +167,7 @@ class Year:
 
     @property
     def has_older_data(self) -> bool:
-        return bool(self.data.start_s[0] < self.load.start_s[0])
+        return bool(self.data.start_s[0] < self.readings.start_s[0])
 
     def contract(self, tariff: Tariff) -> Contract:
         """For the unchanged test year: it repeats, whatever the real history, and pays the latest prices."""

@@ -33,7 +33,7 @@ def test_a_site_that_can_shave_its_way_in_is_told_when_and_at_what_risk():
     site = site_advice(year(400, at={ON_PEAK: 560}), "TOU-GSD-7", battery=[BATTERY])  # 0.95 x 560 = 532 kW
     option, best = site.option("PLM-8"), site.option(site.recommended)
     assert (option.eligible, option.opening.opens, option.opening.held_under_kw) == ("confirm", date(2020, 7, 1), 490)
-    assert option.optimized.operation.load.kw.max() == pytest.approx(460)
+    assert option.optimized.bill.months[6].billing_kw == pytest.approx(460)
     assert best is not option
     assert option.opening.miss_cost == best.optimized.cost - option.optimized.cost > 0
     assert "2020-07-01" in message(site.warnings, "cheaper_if_confirmed")
