@@ -16,6 +16,11 @@ if TYPE_CHECKING:
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="List, show and import rate schedules.")
 
 Book = Annotated[str | None, typer.Option("--rate-book", help='Only this rate book: "2013" or "2026".')]
+UrdbFile = Annotated[
+    Path, typer.Argument(metavar="URDB_JSON", help="An answer of OpenEI's URDB API, or its bulk download (.json.gz).")
+]
+Utility = Annotated[str | None, typer.Option(metavar="WORDS", help="Only records whose utility has these words.")]
+Rate = Annotated[str | None, typer.Option(metavar="WORDS", help="Only records whose name has these words.")]
 
 
 @app.command("list")
@@ -82,26 +87,49 @@ def _find(name: str, book_name: str | None) -> tuple["Tariff | Riders", str | No
     return tariff, tariff.rate_book
 
 
+@app.command()
+def find(urdb_json: UrdbFile, utility: Utility = None, rate: Rate = None, json: Json = False) -> None:
+    """The records of a URDB file, such as the bulk download, by utility and name."""
+    from advisor.api.tariffs import find_tariffs
+    from advisor.report.terminal import console, tariffs
+
+    found = find_tariffs(urdb_json, utility=utility, rate=rate)
+    if json:
+        console.print_json(tariffs.json_object((), records=[tariffs.listing_json(one) for one in found]))
+    else:
+        tariffs.print_listings(found)
+
+
 @app.command("import")
 def import_urdb(
-    urdb_json: Annotated[Path, typer.Argument(metavar="URDB_JSON", help="A record saved from OpenEI's URDB API.")],
+    urdb_json: UrdbFile,
     out: Annotated[Path, typer.Option(metavar="FILE", help="The tariff file to write (.toml).")],
     label: Annotated[str | None, typer.Option(help="Which record, if the file holds several.")] = None,
+    utility: Utility = None,
+    rate: Rate = None,
     name: Annotated[str | None, typer.Option(help="The schedule's name. Default: the record's.")] = None,
+    window_minutes: Annotated[
+        int | None, typer.Option(help="The demand window: 5, 15, 30 or 60. Default: the record's, or else 30.")
+    ] = None,
+    coincident_events: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Price coincident demand on the site's events of this name.")
+    ] = None,
     json: Json = False,
 ) -> None:
     """Turn a record of the Utility Rate Database into a tariff file. What it cannot price is named or refused."""
-    from advisor.common.files import write_text
+    from advisor.api.tariffs import import_tariff
     from advisor.report.terminal import console, tariffs
-    from advisor.tariff.urdb.convert import import_record
-    from advisor.tariff.write import toml_text
 
-    tariff = import_record(urdb_json, label, name)
-    if out.suffix.lower() != ".toml":
-        raise InputError(f"--out {out}: a tariff file's name must end in .toml. Choose another.")
-    if out.exists() and out.samefile(urdb_json):
-        raise InputError(f"--out {out}: is the record itself. Choose another file.")
-    write_text(out, toml_text(tariff))
+    tariff = import_tariff(
+        urdb_json,
+        out=out,
+        label=label,
+        utility=utility,
+        rate=rate,
+        name=name,
+        window_minutes=window_minutes,
+        coincident_events=coincident_events,
+    )
     notes = tariffs.notes_of(tariff.caveats)
     console.print_warnings(notes)
     if json:

@@ -5,6 +5,7 @@ July 2026 has 744 hours and, less Friday the 3rd, 22 working days: 110 hours on-
 
 import pytest
 
+from advisor.tariff.history import PeakHistory
 from tests.billing.support import amounts, bill, d, month_of, paper
 from tests.support import make_load
 
@@ -56,7 +57,7 @@ def test_pll():
 def test_power_and_light_billing_demand(schedule, floor_kw):
     assert paper(schedule, "2026-07", 100, 1).billing_kw == floor_kw
     assert paper(schedule, "2027-01", 100, 1_000).billing_kw == 600
-    assert paper(schedule, "2027-01", 100, 1_000, earlier_peaks_kw={month_of("2026-08"): 800}).billing_kw == 760
+    assert paper(schedule, "2027-01", 100, 1_000, history=PeakHistory({month_of("2026-08"): 800})).billing_kw == 760
     assert paper(schedule, "2026-07", 100, 1, contract_capacity_kw=1_400).billing_kw == 700
     assert paper(schedule, "2026-07", 100, 1, contract_minimum_kw=650).billing_kw == 650
 

@@ -3,6 +3,7 @@
 import pytest
 
 from advisor.billing.bill import bill_usage
+from advisor.tariff.history import PeakHistory
 from tests.billing.support import amounts, bill, contract, d, month_of, paper, quantities, usage
 from tests.support import make_load
 
@@ -52,7 +53,7 @@ def test_a_small_demand_cuts_the_blocks_short_at_the_30_kw_floor():
 )
 def test_the_ratchet_on_stated_history(name, earlier, expected):
     history = {month_of(month): kw for month, kw in earlier.items()}
-    assert billing_kw({name: 100}, earlier_peaks_kw=history, repeat_history=False) == [expected]
+    assert billing_kw({name: 100}, history=PeakHistory(history), repeat_history=False) == [expected]
 
 
 def test_without_history_the_year_before_repeats_the_first_twelve_months():
@@ -101,7 +102,7 @@ def test_excess_kvar_comes_on_top_of_the_rate_and_of_minimum_a():
 
 
 def test_the_kvar_allowance_goes_by_the_actual_peak_not_the_ratchet_or_floor():
-    month = paper("PLM-8", "2019-01", 5_000, 12, 10, earlier_peaks_kw={month_of("2018-08"): 400})
+    month = paper("PLM-8", "2019-01", 5_000, 12, 10, history=PeakHistory({month_of("2018-08"): 400}))
     assert quantities(month, "reactive") == [6]
 
 

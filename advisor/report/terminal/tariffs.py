@@ -4,6 +4,7 @@ import calendar
 import json
 import string
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import asdict
 from decimal import Decimal
 from typing import Any, assert_never
 
@@ -36,12 +37,15 @@ from advisor.tariff.determinants import (
 from advisor.tariff.periods import period_grid
 from advisor.tariff.riders import FuelRider, PercentRider, Rider, Riders
 from advisor.tariff.schema import ALL_MONTHS, Caveat, Tariff
+from advisor.tariff.urdb.record import Listing
 from advisor.tariff.wording import months_text, span_text, unit_of
 from advisor.tariff.write import file_data
 
 Row = tuple[str, str]
 """What a price applies to, and the price."""
 
+_MOST_LISTED = 100
+_LISTING_HEADINGS = ("Label", "Utility", "Name", "Sector", "From", "Until")
 _MARKS = string.ascii_uppercase + string.ascii_lowercase + string.digits
 _PRICE_COLUMNS = [Column("Charge", "wrap"), Column("On", "wrap"), Column("Price"), Column("Clause", "wrap")]
 
@@ -86,6 +90,22 @@ def print_books(books: Sequence[RateBook], default: str) -> None:
             terminal.line(f"With solar_buy_back = true, export from up to {trimmed(offer.most_kw)} kW earns {price}.")
         terminal.line()
     terminal.line("For one schedule's charges and periods: advisor tariffs show NAME", "dim")
+
+
+def listing_json(record: Listing) -> dict[str, str | None]:
+    return {key: None if value is None else str(value) for key, value in asdict(record).items()}
+
+
+def print_listings(records: Sequence[Listing]) -> None:
+    terminal = Terminal()
+    columns = [Column(name, "wrap" if name in ("Utility", "Name") else "left") for name in _LISTING_HEADINGS]
+    rows = [[value or "" for value in listing_json(record).values()] for record in records[:_MOST_LISTED]]
+    if rows:
+        terminal.table(columns, rows)
+    if len(records) > len(rows):
+        terminal.line(f"And {len(records) - len(rows):,} more. Add words to --utility or --rate, or use --json.")
+    advice = "To use one: advisor tariffs import FILE --label LABEL --out tariff.toml"
+    terminal.line(advice if rows else "No record fits. Try fewer words.", "dim")
 
 
 def print_tariff(tariff: Tariff, riders: Riders | None) -> None:

@@ -5,26 +5,38 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
+from advisor.common.arguments import argument
 from advisor.common.errors import InputError
 from advisor.common.schema import validate
 from advisor.tariff.checks import check_tariff
 from advisor.tariff.checks.plausible import odd_tariff_prices
 from advisor.tariff.schema import Tariff
-from advisor.tariff.urdb.demand import add_demand, read_look_back
+from advisor.tariff.urdb.demand import WINDOWS_MINUTES, add_coincident, add_demand, read_look_back, set_window
 from advisor.tariff.urdb.draft import YEAR, Months, Table, TariffDraft
 from advisor.tariff.urdb.energy import add_energy
-from advisor.tariff.urdb.record import Refusal, UrdbRecord, read_record
-from advisor.tariff.urdb.unpriced import day_of, unpriced
+from advisor.tariff.urdb.export import add_export
+from advisor.tariff.urdb.record import Refusal, UrdbRecord, day_of, read_record
+from advisor.tariff.urdb.source import Source, Wanted, place_of
+from advisor.tariff.urdb.unpriced import unpriced
 from advisor.tariff.wording import months_text
 
 _DOUBTFUL_DOLLARS_PER_DAY = 50
 
 
-def import_record(path: Path, label: str | None = None, name: str | None = None) -> Tariff:
+def import_record(
+    source: Source,
+    wanted: Wanted | None = None,
+    name: str | None = None,
+    window_minutes: int | None = None,
+    coincident_events: str | None = None,
+) -> Tariff:
     """The checked tariff. It has no time zone and no rate book, so it keeps the load's clock and pays no riders."""
-    record = read_record(path, label)
+    if window_minutes not in (None, *WINDOWS_MINUTES):
+        raise InputError(f"{argument('window_minutes', window_minutes)}: is no demand window. Give 5, 15, 30 or 60.")
+    record, path = read_record(source, wanted or Wanted()), place_of(source)
+    name = name or " ".join(record.name.split())[:200] or (source.stem[:200] if isinstance(source, Path) else "URDB")
     try:
-        data = _tariff_data(record, name or " ".join(record.name.split())[:200] or path.stem[:200])
+        data = _tariff_data(record, name, window_minutes, coincident_events)
     except Refusal as refusal:
         raise InputError(
             f"{path}: {refusal}. Correct the record from the tariff sheet, or write a tariff file."
@@ -38,7 +50,7 @@ def import_record(path: Path, label: str | None = None, name: str | None = None)
     return tariff
 
 
-def _tariff_data(record: UrdbRecord, name: str) -> Table:
+def _tariff_data(record: UrdbRecord, name: str, window_minutes: int | None, coincident_events: str | None) -> Table:
     if record.country.upper() not in ("USA", "US"):
         raise Refusal(f'country: is "{record.country[:40]}", so its prices may not be in US dollars')
     draft = TariffDraft()
@@ -49,13 +61,16 @@ def _tariff_data(record: UrdbRecord, name: str) -> Table:
     if not draft.charges:
         raise Refusal("holds no energy, demand or fixed charge (the API gives them only with detail=full)")
     minimum = _minimum_charge(record, draft)
-    look_back = read_look_back(record, draft)
+    set_window(record, draft, window_minutes)
+    look_back, peaks = read_look_back(record, draft), list(draft.demands)
+    add_coincident(record, draft, coincident_events)
+    add_export(record, draft)
     seasons = _seasons([months for months, _ in draft.charges] + ([look_back.months] if look_back else []))
     if look_back:
         percent = {season: look_back.percent for season, months in seasons.items() if months[0] in look_back.months}
-        for demand in draft.demands:
+        for demand in peaks:
             draft.demand(demand, ratchet={"months_back": look_back.months_back, "percent": percent})
-    for code, message in unpriced(record, bool(draft.demands)):
+    for code, message in unpriced(record):
         draft.warn(code, message)
     return {
         "format": 1,
@@ -64,6 +79,7 @@ def _tariff_data(record: UrdbRecord, name: str) -> Table:
         "utility": record.utility,
         "effective": day_of(record.startdate),
         "source": " ".join(filter(None, ["OpenEI Utility Rate Database", record.uri or record.label])),
+        "netting": "cycle" if draft.netted else None,
         "seasons": seasons if look_back or len(seasons) > 1 else None,
         "eligibility": {"three_phase": record.phasewiring == "3-Phase", "limits": list(_limits(record, draft))},
         "caveat": [{"code": code, "message": f"{name}: {message}"} for code, message in draft.caveats.items()],
@@ -95,8 +111,6 @@ def _periodic(name: str, field: str, unit: str, record: UrdbRecord, draft: Tarif
     dollars: Decimal | None = getattr(record, field)
     if not dollars:
         return None
-    if dollars < 0:
-        raise Refusal(f"{field}: is negative")
     charge = {"kind": "fixed", "name": name, "clause": f"URDB {field}"}
     match unit.strip().lower():
         case "$/day":

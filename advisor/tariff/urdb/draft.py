@@ -14,6 +14,8 @@ Months = tuple[int, ...]
 """Months of the year, from 1."""
 
 YEAR: Months = tuple(range(1, 13))
+ALL_HOURS = "maximum"
+UNITS = {"kw": "kW", "kva": "kVA", "hp": "hp"}
 
 
 @dataclass
@@ -23,6 +25,7 @@ class TariffDraft:
     charges: list[tuple[Months, Table]] = field(default_factory=list)
     """Each with the billing months in which it applies; the seasons follow from these."""
     caveats: dict[str, str] = field(default_factory=dict)
+    netted: bool = False
 
     def warn(self, code: str, message: str) -> None:
         known = self.caveats.get(code, "")
@@ -33,6 +36,10 @@ class TariffDraft:
         """Define a demand, or add keys to it, and return its name."""
         self.demands.setdefault(name, {"name": name}).update(keys)
         return name
+
+    def peak(self, name: str, unit: str, **keys: object) -> str:
+        """The same for a peak in a unit of `UNITS`, which ends its name."""
+        return self.demand(f"{name} {UNITS[unit]}", unit=unit, **keys)
 
 
 @dataclass(frozen=True)

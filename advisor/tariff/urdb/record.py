@@ -1,17 +1,16 @@
-"""Reading one URDB record, in the JSON of the database's API (versions 3 to 8)."""
+"""One URDB record, by the fields of the database's API (versions 3 to 8)."""
 
-import json
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
 from decimal import Decimal
-from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import ConfigDict, Field
 
-from advisor.common.errors import InputError
-from advisor.common.schema import Model, nested_past, validate
+from advisor.common.schema import Model, validate
+from advisor.tariff.urdb.bulk import api_fields
+from advisor.tariff.urdb.source import Fields, Source, Wanted, only_match, place_of
 
-MAX_BYTES = 20_000_000
-MAX_NESTING = 16
 MAX_PERIODS = 24
 MAX_TIERS = 24
 
@@ -96,6 +95,8 @@ class UrdbRecord(_Lenient):
     lookbackrange: Annotated[Index, Field(le=60)] = 0
     lookbackmonths: list[bool] | None = Monthly
     coincidentratestructure: Structure = Field([])
+    coincidentschedule: Schedule | None = None
+    coincidentrateunit: str = "kW"
 
     fixedchargefirstmeter: Amount | None = None
     fixedchargeeaaddl: Amount | None = None
@@ -119,48 +120,28 @@ class Refusal(Exception):
     """A record holds something that cannot be priced and is too large to leave out. Gives the place and cause."""
 
 
-def read_record(path: Path, label: str | None = None) -> UrdbRecord:
-    """The file's one record, or the one with `label`."""
-    data = _read_json(path)
-    if isinstance(data, dict) and "error" in data:
-        raise InputError(f"{path}: holds the API's error, not a record: {str(data['error'])[:200]}. Fetch it again.")
-    items = data.get("items", [data]) if isinstance(data, dict) else data
-    if not isinstance(items, list) or not items or not all(isinstance(item, dict) for item in items):
-        raise InputError(f"{path}: holds no URDB record. Save the API's JSON answer, asked for with detail=full.")
-    chosen = [item for item in items if label is None or item.get("label") == label]
-    if len(chosen) != 1:
-        listed = "; ".join(f"{str(item.get('label'))[:40]} ({str(item.get('name'))[:60]})" for item in items[:10])
-        wanted = "" if label is None else f" with the label {label}"
-        raise InputError(f"{path}: holds {len(chosen)} records{wanted}. Choose one with --label: {listed}.")
-    fields = {key.lower(): value for key, value in chosen[0].items() if value not in (None, "", [])}
-    if bulk := [key for key in chosen[0] if key.lower().endswith("strux")]:
-        raise InputError(
-            f"{path}: {bulk[0][:60]} belongs to URDB's bulk download, whose fields differ from the API's. "
-            "Fetch this record from the API by its label."
-        )
-    return validate(UrdbRecord, fields, path)
+@dataclass(frozen=True)
+class Listing:
+    """What tells a record from the others of a file."""
+
+    label: str
+    utility: str
+    name: str
+    sector: str
+    start: date | None
+    end: date | None
 
 
-def _read_json(path: Path) -> Any:
-    try:
-        with path.open("rb") as file:
-            raw = file.read(MAX_BYTES + 1)
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path}: cannot be read ({getattr(error, 'strerror', error)}). Check the path.") from error
-    if len(raw) > MAX_BYTES:
-        raise InputError(f"{path}: is over the limit of {MAX_BYTES // 1_000_000} MB. Save just the record you need.")
-    too_deep = InputError(f"{path}: is nested more than {MAX_NESTING} deep, so it is no URDB record. Check the file.")
-    try:
-        try:
-            data = json.loads(raw)
-        except UnicodeDecodeError:
-            data = json.loads(raw.decode("cp1252", errors="replace"))
-        if isinstance(data, str):  # some tools store the answer inside a string
-            data = json.loads(data)
-    except RecursionError:
-        raise too_deep from None
-    except ValueError as error:
-        raise InputError(f"{path}: is not valid JSON: {error}. Save the API's answer unchanged.") from error
-    if nested_past(data, MAX_NESTING):
-        raise too_deep
-    return data
+def read_record(source: Source, wanted: Wanted) -> UrdbRecord:
+    return validate(UrdbRecord, api_fields(only_match(source, wanted)), place_of(source))
+
+
+def listing(item: Fields) -> Listing:
+    """Even of a record that cannot be imported."""
+    fields = api_fields(item)
+    label, utility, name, sector = (str(fields.get(key, "")) for key in ("label", "utility", "name", "sector"))
+    return Listing(label, utility, name, sector, day_of(fields.get("startdate")), day_of(fields.get("enddate")))
+
+
+def day_of(stamp: object) -> date | None:
+    return datetime.fromtimestamp(stamp, UTC).date() if isinstance(stamp, int | float) and 0 < stamp < 1e11 else None

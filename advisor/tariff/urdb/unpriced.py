@@ -2,30 +2,29 @@
 
 import re
 from collections.abc import Iterator
-from datetime import UTC, date, datetime
 
-from advisor.tariff.urdb.demand import has_prices
-from advisor.tariff.urdb.record import UrdbRecord
+from advisor.tariff.urdb.record import UrdbRecord, day_of
 
 _NO_PRICE_INSIDE = {
     *("eiaid", "is_default", "revisions", "source", "sourceparent", "supersedes", "supercedes", "latest_update"),
-    *("coincidentrateunit", "coincidentrateschedule"),
+    *("energyrateunits", "energytoulabels", "demandlabels", "demandtoulabels", "isdefault", "__v"),
 }
 _TEXT_FIELDS = ("description", "basicinformationcomments", "energycomments", "demandcomments")
 _SPEAKS_OF_MONEY = re.compile(
     r"[$%\u00a2]|\bcents?\b|minimum (?:\w+ )?(?:bill|charge)|ratchet|power factor|discount|does not fit",
     re.IGNORECASE,
 )
+_NAMES_AN_ADJUSTMENT = re.compile(
+    r"adjust|\brider|surcharge|cost recovery|fuel (?:cost|charge|clause|factor)|purchased?[ -]power|power cost"
+    r"|\b(?:pca|ppa|fac|eca|pcrf|wpca)\b",
+    re.IGNORECASE,
+)
 
 
-def day_of(stamp: float | None) -> date | None:
-    return datetime.fromtimestamp(stamp, UTC).date() if stamp and stamp > 0 else None
-
-
-def unpriced(record: UrdbRecord, has_demands: bool) -> Iterator[tuple[str, str]]:
+def unpriced(record: UrdbRecord) -> Iterator[tuple[str, str]]:
     """Codes and messages."""
     yield from _standing(record)
-    yield from _charges(record, has_demands)
+    yield from _charges(record)
     yield from _texts(record)
 
 
@@ -56,18 +55,7 @@ def _standing(record: UrdbRecord) -> Iterator[tuple[str, str]]:
         yield "urdb_applicability", f"Not tested for eligibility: {', '.join(stated)}."
 
 
-def _charges(record: UrdbRecord, has_demands: bool) -> Iterator[tuple[str, str]]:
-    if record.demandwindow and record.demandwindow != 30:
-        effect = "too low" if record.demandwindow < 30 else "too high"
-        yield (
-            "urdb_demand_window",
-            f"Not priced: the {record.demandwindow.normalize():f}-minute demand window (demandwindow). "
-            f"Peaks are 30-minute averages, so demand charges may be {effect}.",
-        )
-    elif has_demands and not record.demandwindow:
-        yield "urdb_demand_window", "The record gives no demand window. Peaks are taken over 30 minutes."
-    if has_prices(record.coincidentratestructure):
-        yield "urdb_coincident", "Not priced: coincident demand (coincidentratestructure). Bills are too low by it."
+def _charges(record: UrdbRecord) -> Iterator[tuple[str, str]]:
     if price := record.demandreactivepowercharge:
         yield (
             "urdb_reactive",
@@ -84,10 +72,6 @@ def _charges(record: UrdbRecord, has_demands: bool) -> Iterator[tuple[str, str]]
         yield "urdb_meters", f"Not priced: ${record.fixedchargeeaaddl:f} for each additional meter (fixedchargeeaaddl)."
     structures = (record.energyratestructure, record.demandratestructure, record.flatdemandstructure)
     tiers = [tier for structure in structures for period in structure for tier in period]
-    exports = {"sell rates": any(t.sell for t in tiers), "net metering": record.usenetmetering}
-    exports[f"dgrules = {_short(record.dgrules)}"] = bool(record.dgrules)
-    if rules := [name for name, present in exports.items() if present]:
-        yield "urdb_export", f"Not priced: exports ({', '.join(rules)}). Energy sent to the grid earns nothing."
     unknown = {key for model in (record, *tiers) for key in model.model_extra or ()} - _NO_PRICE_INSIDE
     if unknown:
         yield (
@@ -104,11 +88,23 @@ def _texts(record: UrdbRecord) -> Iterator[tuple[str, str]]:
             # Attributes that start with "TOU-" only label the periods.
             if listed := [f"{key.strip()} = {value}" for key, value in pairs if not key.startswith("TOU-")]:
                 yield "urdb_attributes", f"Not priced: {field} ({_short('; '.join(listed))})."
+    adjusted = any(record.fueladjustmentsmonthly or ()) or any(t.adj for p in record.energyratestructure for t in p)
     for field in _TEXT_FIELDS:
         text = " ".join(getattr(record, field).split())
-        if match := _SPEAKS_OF_MONEY.search(text):
-            start = max(text.rfind(". ", 0, match.start()) + 1, match.start() - 150)
-            yield "urdb_text", f'Not priced, unless its fields repeat it: {field} says "{_short(text[start:])}"'
+        if quote := _sentence(_SPEAKS_OF_MONEY, text):
+            yield "urdb_text", f'Not priced, unless its fields repeat it: {field} says "{quote}"'
+        if not adjusted and (quote := _sentence(_NAMES_AN_ADJUSTMENT, text)):
+            yield (
+                "urdb_adjustment",
+                f'Not priced: an adjustment for which no kWh has a value (adj), though {field} says "{quote}" Real '
+                "bills may differ by much: take it from one, and add it as an energy charge.",
+            )
+
+
+def _sentence(pattern: re.Pattern[str], text: str) -> str | None:
+    """From the start of the sentence in which a pattern is first found."""
+    match = pattern.search(text)
+    return _short(text[max(text.rfind(". ", 0, match.start()) + 1, match.start() - 150) :]) if match else None
 
 
 def _short(value: object) -> str:

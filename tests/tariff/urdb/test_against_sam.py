@@ -8,8 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks.sam import HALF_HOURS, monthly_bills, on_sams_calendar, sam_model, urdb_rates
+from benchmarks.urdb import outcomes
 from tests.billing.support import bill
-from tests.support import needs_shared
+from tests.support import SHARED, needs_shared
 from tests.tariff.urdb.support import PUBLIC, energy, flat_demand, imported, public, schedule, summer, tiers
 
 pytestmark = pytest.mark.skipif(not importlib.util.find_spec("PySAM"), reason="nlr-pysam (an extra) is not installed")
@@ -64,6 +65,13 @@ def test_a_public_look_back_agrees_once_sam_is_given_one_period_at_a_time(tmp_pa
         added += sum(monthly_bills(sam_model(load, plain | ratchet))) - unratcheted
     assert added > 1_000
     assert sum(ours(tmp_path, record, load)) == pytest.approx(unratcheted + added, abs=0.01)
+
+
+@needs_shared
+def test_the_public_corpus_imports_and_what_agreed_with_sam_still_does():
+    found = [(line["state"], outcome) for line, outcome in outcomes(SHARED, every=25)]
+    assert {outcome for state, outcome in found if state == "agrees"} == {"agrees"}
+    assert sum(outcome not in ("agrees", "differs") for _, outcome in found) <= 16  # 0.3% of its 5,406
 
 
 cents = st.integers(1, 40).map(lambda whole: whole / 100)
