@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from advisor.billing.bill import Bill, bill_load
-from advisor.common.clock import HALF_HOUR_S, midnight_s
+from advisor.common.clock import midnight_s
 from advisor.common.grid import TimeGrid
 from advisor.meter.hints import Hints
 from advisor.meter.load import Load
@@ -19,7 +19,7 @@ from advisor.tariff.books import rate_book
 from advisor.tariff.contract import Contract
 from advisor.tariff.cycles import billing_cycles
 from advisor.tariff.schema import Tariff
-from benchmarks.sam import monthly_bills, on_sams_calendar, sam_model, urdb_rates
+from benchmarks.sam import SAM_CASES, beside_sam, monthly_bills, on_sams_calendar, sam_model, urdb_rates
 
 TURNS = 4
 CALLS = 6
@@ -76,7 +76,7 @@ def _ratchet_rates() -> dict[str, Any]:
 
 def _bill(load: Load, contract: Contract) -> Bill:
     """From bare readings: the load's clock, its cycles and its periods are worked out anew each time."""
-    vars(load).pop("clock", None)
+    vars(load.grid).pop("clock", None)
     return bill_load(load, contract, billing_cycles(load, contract.tariff.timezone))
 
 
@@ -117,8 +117,8 @@ def _against_sam(load: Load, tariff: Tariff, rates: dict[str, Any]) -> tuple[flo
 def _ten_years(load: Load) -> Load:
     first = load.clock.time(0).date()
     end_s = midnight_s(first.replace(year=first.year + 10, day=1), load.timezone)
-    start_s = np.arange(load.start_s[0], end_s, HALF_HOUR_S)
-    return Load(TimeGrid(start_s, load.timezone), np.resize(load.kw, len(start_s)))
+    grid = TimeGrid.between(int(load.start_s[0]), end_s, load.timezone, load.grid.step_minutes)
+    return Load(grid, np.resize(load.kw, len(grid)))
 
 
 def run(loads: Path) -> None:
@@ -138,3 +138,8 @@ def run(loads: Path) -> None:
         pairs = [(Load(TimeGrid(load.start_s), load.kw), _ten_years(load)) for load in years]
         one, ten = np.array([_cpu_ms(*(partial(_bill, load, Contract(tariff)) for load in pair)) for pair in pairs]).T
         print(f"| {tariff.name} | {np.median(one):.2f} | {np.median(ten):.2f} | {np.median(ten / one):.1f} |")
+    meters = sorted(loads.with_name("loads-years").glob("*.csv.gz"))
+    if gaps := [beside_sam(meter) for meter in meters]:
+        print(f"\n| On {len(meters)} measured meters | Widest gap to SAM in a month |\n|---|---|")
+        for case in SAM_CASES:
+            print(f"| {case} | ${max(gap[case] for gap in gaps):.4f} |")

@@ -1,8 +1,8 @@
 """Bills from Utilityrate5 of NREL's System Advisor Model, as a peer for benchmarks and tests."""
 
 import contextlib
-import copy
 import io
+import json
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -37,8 +37,9 @@ def urdb_rates(record: dict[str, Any]) -> dict[str, Any]:
     """SAM's inputs for a URDB record, by SAM's own converter."""
     from PySAM.UtilityRateTools import URDBv8_to_ElectricityRates
 
+    # The converter changes its argument in place, so it gets a copy in which no two rows are one list.
     with contextlib.redirect_stdout(io.StringIO()):
-        rates: dict[str, Any] = URDBv8_to_ElectricityRates(copy.deepcopy(record))
+        rates: dict[str, Any] = URDBv8_to_ElectricityRates(json.loads(json.dumps(record)))
     return rates
 
 
@@ -102,8 +103,8 @@ def beside_sam(meter_file: Path) -> dict[str, float]:
     for name, (record, solar_share) in SAM_CASES.items():
         meter = load.with_net_kw(load.kw - sun * solar_share * load.kw.sum() / sun.sum())
         tariff, rates = import_tariff(record), urdb_rates(record)
-        if tariff.netting == "cycle":
-            # A record has no price for the true-up, so both are given one.
+        if tariff.netting == "cycle" and not any(charge.period for charge in tariff.charges):
+            # A record has no true-up price, so both are given one. SAM never pays out one period's surplus alone.
             paid = ExportCharge(kind="export", name="True-up", cents_per_kwh=exact(100 * _TRUE_UP_DOLLARS_PER_KWH))
             tariff = tariff.model_copy(
                 update={"charges": [*(c for c in tariff.charges if c.line_kind != "export"), paid]}

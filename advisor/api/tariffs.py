@@ -33,9 +33,9 @@ def import_tariff(
     the mean over. What is not priced is in the tariff's `caveats`.
     """
     from advisor.common.files import write_text
+    from advisor.tariff.files.write import toml_text
     from advisor.tariff.urdb.convert import import_record
     from advisor.tariff.urdb.source import Wanted
-    from advisor.tariff.write import toml_text
 
     if not isinstance(record, str | PathLike | Mapping):
         raise InputError(f"record: is a {type(record).__name__}. Give the path of a URDB file, or a record as a dict.")

@@ -50,8 +50,8 @@ def show(
     """A schedule's charges, periods and source. Showing a file also checks it."""
     from advisor.report.terminal import console, tariffs
     from advisor.tariff import books
+    from advisor.tariff.files.write import toml_text
     from advisor.tariff.schema import Tariff
-    from advisor.tariff.write import toml_text
 
     if toml and json:
         raise InputError("--toml and --json both say how to print it. Give only one.")

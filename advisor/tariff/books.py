@@ -7,8 +7,8 @@ from typing import Any, Literal
 
 from advisor.common.errors import InputError
 from advisor.common.schema import Model, Name, read_toml, validate
-from advisor.tariff.checks import check_riders, check_tariff
 from advisor.tariff.contract import BuyBack
+from advisor.tariff.files.checks import check_riders, check_tariff
 from advisor.tariff.riders import Riders
 from advisor.tariff.schema import Caveat, Tariff
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from advisor.common.errors import InputError, Note
-from advisor.tariff import checks
 from advisor.tariff.books import RateBook, book_names, find_tariff, rate_book
 from advisor.tariff.contract import NO_SERIES, Account, BuyBack, Contract, SiteSeries
+from advisor.tariff.files import checks
 from advisor.tariff.history import PeakHistory
 from advisor.tariff.riders import Riders
 from advisor.tariff.schema import Tariff

@@ -26,7 +26,7 @@ from advisor.tariff.history import PeakHistory
 from advisor.tariff.periods import PeriodMap, period_map
 from advisor.tariff.prices import Number, Price, change_days, in_force
 from advisor.tariff.riders import FeeRider, PercentRider, Rider, Riders
-from advisor.tariff.schema import Caveat, Demand, Ratchet, Tariff
+from advisor.tariff.schema import Caveat, Demand, Tariff
 
 Window = Sequence[tuple[int, int | None]]
 """Months that a demand sees, each with its place among the billed months, or None if the history has it."""
@@ -292,10 +292,6 @@ class Contract:
             and (charge.site_over_kw is None or self.account.peak_kw > charge.site_over_kw)
             and (charge.site_up_to_kw is None or self.account.peak_kw <= charge.site_up_to_kw)
         )
-
-    def look_back(self, ratchet: Ratchet, months: Sequence[int], month: int) -> Iterator[tuple[int, int | None]]:
-        stated = tuple(self.account.history.stated_kw)
-        return iter(_look_back(ratchet.months_back, tuple(months), stated, self.account.repeat_history, month))
 
     def ratchet_window(self, demand: Demand, months: Sequence[int], month: int) -> Window:
         """The months that a demand's ratchet sees from `month`, this one first."""

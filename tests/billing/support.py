@@ -14,9 +14,9 @@ from advisor.common.schema import validate
 from advisor.meter.events import Events
 from advisor.meter.load import Load
 from advisor.tariff.books import book_names, rate_book
-from advisor.tariff.checks import check_tariff
 from advisor.tariff.contract import Account, Contract
 from advisor.tariff.cycles import Cycle, billing_cycles
+from advisor.tariff.files.checks import check_tariff
 from advisor.tariff.schema import Tariff
 from tests.support import make_load
 

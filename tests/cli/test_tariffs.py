@@ -9,7 +9,7 @@ from advisor.cli import app
 from advisor.common.errors import InputError
 from tests.billing.support import SHIPPED
 from tests.support import make_load, run, write_load
-from tests.tariff.urdb.support import PLAIN, afternoons, energy, tiers
+from tests.tariff.urdb.support import PLAIN, afternoons, energy, flat_demand, tiers
 
 
 @pytest.fixture(autouse=True)
@@ -24,7 +24,7 @@ def advisor(*arguments):
 def test_list_has_every_book_unless_one_is_named():
     assert all(name in advisor("tariffs", "list").stdout for name in SHIPPED)
     listed = json.loads(advisor("tariffs", "list", "--rate-book", "2026", "--json").stdout)
-    assert (listed["format"], len(listed["schedules"])) == (1, 9)
+    assert (listed["format"], len(listed["schedules"])) == (1, 13)
     assert "draft transcription" in listed["warnings"][0]["message"]
 
 
@@ -63,15 +63,24 @@ def test_files_from_show_toml_bill_the_same_as_the_originals(tmp_path, name, boo
 
 
 def test_an_import_warns_and_every_bill_on_it_repeats_the_warning(tmp_path):
-    record = energy(tiers(0.1), tiers(0.2), weekdays=afternoons) | {"name": "[red]A\x1b[2J", "demandwindow": 15}
+    record = energy(tiers(0.1), tiers(0.2), weekdays=afternoons) | {"name": "[red]A\x1b[2J", "annualmincharge": 15}
     (tmp_path / "record.json").write_text(json.dumps(record))
     write_load(tmp_path / "load.csv", make_load("2019-02-01", "2019-03-01", 1))
     done = run("tariffs", "import", "record.json", "--out", "new/a.toml")
-    assert (done.returncode, "15-minute" in done.stderr) == (0, True)
+    assert (done.returncode, "annual minimum" in done.stderr) == (0, True)
     assert r"[red]A\x1b[2J" in done.stdout
     result = json.loads(advisor("bill", "load.csv", "--schedule", "new/a.toml", "--json").stdout)
     assert result["sites"][0]["total"] == 79.20  # 672 kWh at 10 cents, and 120 of them at 10 more
-    assert "urdb_demand_window" in [warning["code"] for warning in result["warnings"]]
+    assert "urdb_annual_minimum" in [warning["code"] for warning in result["warnings"]]
+
+
+def test_a_record_is_found_and_imported_by_its_utility_with_another_window(tmp_path):
+    records = [PLAIN | flat_demand(9) | {"label": label, "utility": f"{label} Power", "name": "GS"} for label in "xy"]
+    (tmp_path / "all.json").write_text(json.dumps(records))
+    assert "y Power" in advisor("tariffs", "find", "all.json", "--rate", "gs").stdout
+    assert "No record fits" in advisor("tariffs", "find", "all.json", "--rate", "tou").stdout
+    advisor("tariffs", "import", "all.json", "--utility", "y", "--window-minutes", "15", "--out", "a.toml")
+    assert "the highest 15 minutes" in advisor("tariffs", "show", "a.toml").stdout
 
 
 def test_import_as_json_under_another_name(tmp_path):

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from advisor.common.errors import InputError
 from advisor.common.schema import validate
 from advisor.tariff.books import book_names, rate_book, read_riders, read_tariff
-from advisor.tariff.checks import check_riders, check_tariff, rider_notes
+from advisor.tariff.files.checks import check_riders, check_tariff, rider_notes
 from advisor.tariff.periods import HOLIDAYS, holiday_days
 from advisor.tariff.riders import Riders
 from advisor.tariff.schema import Tariff

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from advisor.common.schema import validate
 from advisor.tariff.books import book_names, rate_book
-from advisor.tariff.write import toml_text
+from advisor.tariff.files.write import toml_text
 from tests.billing.support import SHIPPED, tariff_from
 
 MODELS = [*SHIPPED.values(), *(rate_book(name).riders for name in book_names())]

@@ -14,6 +14,7 @@ from advisor.analysis.paper_bills.contracts import (
 )
 from advisor.analysis.paper_bills.paper import bills_only_notes, price_paper
 from advisor.analysis.paper_bills.reconcile import reconcile_site, reconciliation_notes
+from advisor.analysis.year import load_doubts
 from advisor.billing.bill import bill_load
 from advisor.billing.notes import load_notes, metering_notes
 from advisor.common.clock import month_name
@@ -28,10 +29,10 @@ from advisor.tariff.cycles import Cycle, Cycles
 from advisor.tariff.schema import Tariff
 
 
-def bill_scenario(scenario: Scenario, schedule: str | Path | None = None) -> BillResult:
-    """Bill each site on `schedule` (a name, or a tariff file), or else on its current one, eligible or not."""
-    catalog = scenario.catalog
-    chosen = None if schedule is None else catalog.find(str(schedule), *(site.current for site in scenario.sites))
+def bill_scenario(scenario: Scenario, schedule: str | Path | Tariff | None = None) -> BillResult:
+    """Bill each site on `schedule` (a name, a tariff or its file), or else on its current one, eligible or not."""
+    catalog, currents = scenario.catalog, [site.current for site in scenario.sites]
+    chosen = catalog.find(str(schedule), *currents) if isinstance(schedule, str | Path) else schedule
     tariffs = [chosen or _default(scenario, site) for site in scenario.sites]
     bills, warnings = [], list(scenario.notes)
     for site, tariff in zip(scenario.sites, tariffs, strict=True):
@@ -40,7 +41,8 @@ def bill_scenario(scenario: Scenario, schedule: str | Path | None = None) -> Bil
         prefix = f"{site.name}: " if len(scenario.sites) > 1 else ""
         warnings += [Note(note.code, prefix + note.message) for note in notes]
     if chosen and chosen not in catalog.tariffs and chosen.name in catalog.book.tariffs:
-        message = f"{chosen.name} is priced from {Path(str(schedule)).name}, not from rate book {catalog.book.name}."
+        own = Path(schedule).name if isinstance(schedule, str | Path) else "the tariff given"
+        message = f"{chosen.name} is priced from {own}, not from rate book {catalog.book.name}."
         warnings += [Note("own_tariff_file", message)] * (chosen != catalog.book.tariffs[chosen.name])
     for tariff in tariffs:
         warnings += price_caveats(scenario, tariff)
@@ -67,7 +69,7 @@ def metered_terms(
     with located(site.where):
         contract = site_contract(scenario, site, tariff, history.account)
         contract.check(load)
-    notes = [*load_notes(load, [contract]), *metering_notes(load, contract), *history.notes]
+    notes = [*load_doubts(site), *load_notes(load, [contract]), *metering_notes(load, contract), *history.notes]
     return contract, history.cycles, [*notes, *_history_notes(contract, history.cycles.cycles)]
 
 

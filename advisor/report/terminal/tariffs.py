@@ -34,12 +34,12 @@ from advisor.tariff.determinants import (
     OtherCharges,
     Series,
 )
+from advisor.tariff.files.write import file_data
 from advisor.tariff.periods import period_grid
 from advisor.tariff.riders import FuelRider, PercentRider, Rider, Riders
 from advisor.tariff.schema import ALL_MONTHS, Caveat, Tariff
 from advisor.tariff.urdb.record import Listing
 from advisor.tariff.wording import months_text, span_text, unit_of
-from advisor.tariff.write import file_data
 
 Row = tuple[str, str]
 """What a price applies to, and the price."""

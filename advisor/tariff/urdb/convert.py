@@ -8,8 +8,8 @@ from typing import Any
 from advisor.common.arguments import argument
 from advisor.common.errors import InputError
 from advisor.common.schema import validate
-from advisor.tariff.checks import check_tariff
-from advisor.tariff.checks.plausible import odd_tariff_prices
+from advisor.tariff.files.checks import check_tariff
+from advisor.tariff.files.plausible import odd_tariff_prices
 from advisor.tariff.schema import Tariff
 from advisor.tariff.urdb.demand import WINDOWS_MINUTES, add_coincident, add_demand, read_look_back, set_window
 from advisor.tariff.urdb.draft import YEAR, Months, Table, TariffDraft

@@ -3,8 +3,8 @@
 import json
 
 from advisor.tariff.books import read_tariff
+from advisor.tariff.files.write import toml_text
 from advisor.tariff.urdb.convert import import_record
-from advisor.tariff.write import toml_text
 from tests.support import SHARED
 
 PUBLIC = [

@@ -14,9 +14,9 @@ import numpy as np
 
 from advisor.common.errors import InputError, Note
 from advisor.tariff.charges import Charge
-from advisor.tariff.checks.monotone import falling_bills
-from advisor.tariff.checks.plausible import odd_rider_values, odd_tariff_prices
 from advisor.tariff.determinants import OtherCharges
+from advisor.tariff.files.monotone import falling_bills
+from advisor.tariff.files.plausible import odd_rider_values, odd_tariff_prices
 from advisor.tariff.periods import HOLIDAYS, period_grid, stated_hours
 from advisor.tariff.prices import values_of
 from advisor.tariff.riders import FeeRider, FuelRider, PercentRider, Riders
