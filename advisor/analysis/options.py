@@ -60,7 +60,7 @@ def price(
     forced = named or tariff.name == year.customer.current_schedule
     contract = with_access_charge(year, tariff, verdict)
     case = year.case(contract)
-    option = Option(tariff.name, verdict.eligible, (), Unchanged(), tariff=tariff)
+    option = Option(tariff.name, verdict.eligible, (), Unchanged(), tariff=tariff, contract=case.contract)
     access = case.contract.account.access_charge_per_month
     if option.needs_group and access is None and not forced:
         # Without its access charge it would look far cheaper than it is.

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from advisor.results.bills import BillsVerdict, CycleRange, Paid, Reconciliation
     from advisor.results.purchases import Purchase
     from advisor.results.rules import MonthRules, OperatingRules
+    from advisor.tariff.contract import Contract
     from advisor.tariff.cycles import Cycles
     from advisor.tariff.riders import Riders
     from advisor.tariff.schema import Tariff
@@ -228,6 +229,8 @@ class Option:
     break_even: EvenPrice | None = None
     # Detail
     tariff: Tariff | None = field(default=None, repr=False)
+    contract: Contract | None = field(default=None, repr=False)
+    """For the test year; None from bills alone."""
     ranges: tuple[CycleRange, ...] = field(default=(), repr=False)
     """From bills alone: each cycle's least and greatest total."""
     expected: Expected | None = field(default=None, repr=False)
