@@ -51,11 +51,11 @@ def message(notes, code):
     return found
 
 
-def tariff_file(folder, name, cents=10, dollars_per_kw=0, top=""):
-    """One price for every kWh, and one for the month's peak. `top` adds keys and tables."""
+def tariff_file(folder, name, cents=10, dollars_per_kw=0, top="", demand=""):
+    """One price for every kWh, and one for the month's peak, to which `demand` adds keys. `top` adds others."""
     path = folder / f"{name}.toml"
     path.write_text(
-        f'format = 1\nname = "{name}"\nunusual_prices = true\n{top}\n[[demand]]\nname = "peak"\n'
+        f'format = 1\nname = "{name}"\nunusual_prices = true\n{top}\n[[demand]]\nname = "peak"\n{demand}\n'
         f'[[charge]]\nkind = "energy"\nname = "Energy"\ncents_per_kwh = {cents}\n'
         f'[[charge]]\nkind = "demand"\nname = "Demand"\ndemand = "peak"\ndollars_per_kw = {dollars_per_kw}\n'
     )

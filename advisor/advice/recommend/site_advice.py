@@ -17,6 +17,7 @@ from advisor.analysis.timeline import first_month, first_year, switch_dates
 from advisor.analysis.year import load_doubts
 from advisor.billing.kw_worth import kw_worth
 from advisor.billing.lines import to_cents
+from advisor.billing.notes import load_notes
 from advisor.common.errors import Note
 from advisor.results.advice import Option, SiteAdvice, Today
 from advisor.tariff.prices import exact
@@ -132,7 +133,14 @@ def _in_words(site: SiteAdvice, standing: Standing, choice: Choice, of_purchases
     year, priced = standing.year, list(standing.priced.values())
     why_none = why_no_recommendation(standing) or "the site is not known to qualify for any of these schedules"
     contracts = [one.case.contract for one in priced if one.is_priced]
-    notes = [*load_doubts(year.site), *year.data.notes, *year.history.notes, *year.equipment.notes, *of_purchases]
+    open_to_it = [one.case.contract for one in priced if one.option.eligible != "no" or one is standing.present]
+    notes = [
+        *load_doubts(year.site),
+        *load_notes(year.data, open_to_it),
+        *year.history.notes,
+        *year.equipment.notes,
+        *of_purchases,
+    ]
     notes += [note for one in priced if one.backtest for note in one.backtest.notes]
     asked = [question for one in priced for question in open_questions(one.tariff.name, one.verdict)]
     warnings = (
