@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from decimal import Decimal
 
 from advisor.analysis.options import PricedOption
-from advisor.results.advice import Role
+from advisor.results.advice import Role, Use
 
 _HARDWARE = ("battery", "generator", "cooling_storage", "solar")
 """The kinds that must be bought before they can run. The others steer a load that the site has."""
@@ -19,7 +19,7 @@ def roles(priced: PricedOption) -> Iterator[Role]:
         if part.place is not None and not steered and change_kw is not None:
             alone = case.load.with_net_kw(case.load.net_kw + change_kw)
             saves = max(case.bill().total - case.bill(alone).total, Decimal(0))
-        use = "idle" if asset.name in run.idle else "steered" if steered else "unasked"
+        use: Use = "idle" if asset.name in run.idle else "steered" if steered else "unasked"
         unseen = asset.kind in _HARDWARE and not asset.unbought and (not asset.installed or _grown(saves))
         yield Role(asset.name, asset.kind, use, unseen, case.adds_load(asset.name), saves)
 

@@ -143,7 +143,7 @@ class Standing:
         if not (one.tariff.has_hourly_prices and rival and run and run.bill):
             return None
         found = break_even(run.bill, one.case.contract, contest.costs[rival] - (run.cost - run.total))
-        return found and EvenPrice(rival, found.mean_price, found.price, found.cheaper_below)
+        return EvenPrice(rival, found.mean_price, found.price, found.cheaper_below) if found else None
 
     def discount_luck(self, dollars: Decimal) -> None:
         """Count on less from sunshine that met the peaks by chance. It is taken to be the same on every schedule."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from decimal import Decimal
 from functools import cached_property
+from typing import Any
 
 from advisor.analysis.case import Case, for_site
 from advisor.analysis.eligibility.rules import Customer, Verdict, assess
@@ -40,8 +41,9 @@ def _for_peaks(contract: Contract) -> Contract:
     tariff = contract.tariff
     if not tariff.has_hourly_prices:
         return contract
-    keys = {name: getattr(tariff, name) for name in Tariff.model_fields}
-    unpriced = Tariff.model_construct(**keys | {"charges": [], "minimums": [], "standard_bill": False})
+    keys: dict[str, Any] = {name: getattr(tariff, name) for name in Tariff.model_fields}
+    keys.update(charges=[], minimums=[], standard_bill=False)
+    unpriced = Tariff.model_construct(**keys)
     return replace(contract, tariff=unpriced)
 
 

@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from advisor.tariff.schema import Tariff
 
 Eligible = Literal["yes", "no", "confirm"]
+Use = Literal["steered", "unasked", "idle"]
 
 
 @dataclass(frozen=True)
@@ -166,7 +167,7 @@ class Role:
 
     name: str
     kind: str
-    use: Literal["steered", "unasked", "idle"]
+    use: Use
     unseen: bool
     """It is hardware that the meter data does not show, and it has no price."""
     adds_load: bool

@@ -102,9 +102,7 @@ def _savings(saving: Saving, first: Decimal | None, start: str, period: str, bes
     if first is None:
         yield KeyFigure("Saving", dollars(saving.expected), spread)
         return
-    held_up = "; less at first, as past peaks still count" * (
-        first <= saving.expected - max(abs(saving.expected) / 50, 1)
-    )
+    held_up = "; less at first, as past peaks still count" * (first <= saving.expected - abs(saving.expected) / 50)
     yield KeyFigure(
         "Saving in the first year", dollars(first), ("at most, " * best_case + start + held_up).strip(",; ")
     )

@@ -78,7 +78,9 @@ def _options(standing: Standing, choice: Choice) -> tuple[Option, ...]:
     least = idle.option.unchanged.cost if idle else None
     options = []
     for one in standing.priced.values():
-        option = _with_miss_cost(with_reasons(one.option, one.verdict, standing.year.customer), best and best.option)
+        option = _with_miss_cost(
+            with_reasons(one.option, one.verdict, standing.year.customer), best.option if best else None
+        )
         options.append(replace(option, least_unchanged_cost=least, break_even=standing.even_price(one)))
     return in_order(options)
 
