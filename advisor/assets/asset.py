@@ -129,10 +129,6 @@ class Asset(Model):
         return {name: series_file(file) for name, file in stated.items() if file}
 
     @property
-    def finance(self) -> bool:
-        return self.unbought
-
-    @property
     def sized(self) -> bool:
         """Its price goes by its size, and is part of the optimiser's cost."""
         return False

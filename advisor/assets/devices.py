@@ -115,10 +115,6 @@ class Store(_Device):
     end_kwh: float = 0.0
     """With `start_kwh`: the least that it holds after the last interval."""
 
-    @property
-    def keep(self) -> float:
-        return self.retention
-
     @cached_property
     def baseline_kw(self) -> Floats:
         return np.zeros(len(self.charge_limit_kw))
@@ -218,10 +214,6 @@ class UninterruptibleLoad(_Device):
     measured: bool = False
     """A submeter says when it runs."""
 
-    @property
-    def half_hours(self) -> int:
-        return self.run_steps
-
     def flow_kw(self, options: Ints | list[int]) -> Floats:
         """The flow when each decision takes the given row."""
         flow = np.zeros(self.load_length)
@@ -309,10 +301,6 @@ class Supply(_Device):
 
 
 Device = Store | ShiftableLoad | UninterruptibleLoad | Supply
-
-
-def is_on_off(device: Device) -> bool:
-    return device.on_off
 
 
 @dataclass(frozen=True)

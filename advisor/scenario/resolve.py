@@ -91,7 +91,6 @@ class _Resolver:
         self.notes += likely_slips(keys, finance)
         return Site(
             name=keys.label,
-            keys=keys,
             where=self.place(words) or words,
             load=load,
             hints=keys.hints(),

@@ -20,7 +20,6 @@ from advisor.common.grid import TimeGrid
 from advisor.meter.hints import Hints
 from advisor.meter.load import Load
 from advisor.meter.tables.table import UserTable
-from advisor.scenario.schema import SiteKeys
 from advisor.tariff.catalog import Catalog
 from advisor.tariff.contract import NO_SERIES, Account, Contract, SiteSeries
 from advisor.tariff.schema import Tariff
@@ -42,7 +41,6 @@ class Site:
     """One meter. A field with a scenario key's name holds that key's value, or what its file holds."""
 
     name: str
-    keys: SiteKeys
     where: str = ""
     """The file and the site, to open a message with."""
     load: Load | None = None
@@ -128,11 +126,3 @@ class Scenario:
     ) -> Contract:
         with located(site.where):
             return self.catalog.contract(tariff, account or site.account, site.pricing, latest_prices=latest_prices)
-
-    book = property(lambda self: self.catalog.book)
-    tariffs = property(lambda self: self.catalog.tariffs)
-    named = property(lambda self: self.catalog.named)
-    riders_label = property(lambda self: self.catalog.riders_label)
-    rider_file = property(lambda self: self.catalog.rider_file)
-    riders_of = property(lambda self: self.catalog.riders_of)
-    rider_notes = property(lambda self: self.catalog.rider_notes)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from advisor.assets.plant import Size
+from advisor.assets.devices import Size
 from advisor.common.errors import CheckError
 from tests.assets.helpers import MONDAY, MONDAY_AND_TUESDAY, day_load, fitted, plan
 from tests.support import make_load

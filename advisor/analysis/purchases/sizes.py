@@ -18,7 +18,7 @@ Sizes = Mapping[str, Mapping[str, float]]
 
 _MOST_SCHEDULES = 2
 _SMALLER, _LARGER = (0.75, 0.5, 0.25), (1.25, 1.6, 2.0)
-_TRIAL_SHARE_OF_PEAK = {"power_kw": 0.1, "energy_kwh": 0.2, "kvar": 0.1}
+_TRIAL_SHARE_OF_PEAK = {"power_kw": 0.1, "energy_kwh": 0.2}
 _LEAST_SIZE = 0.1
 
 
@@ -83,16 +83,15 @@ def _optimum_cost(priced: PricedOption) -> float:
 
 def _proposal(site: Site, priced: PricedOption) -> Sizes:
     """Where the solver buys none, a small one stands in, so that its row shows by how much it falls short."""
-    assert priced.option.optimized
-    chosen = {summary.name: summary.size for summary in priced.option.optimized.equipment}
     peak_kw = float(priced.case.load.kw.max())
-    proposal = {}
-    for asset in open_to_search(site):
-        size = chosen[asset.name]
-        if min(size.values()) < _LEAST_SIZE:
-            size = {name: _TRIAL_SHARE_OF_PEAK[name] * peak_kw for name in size}
-        proposal[asset.name] = _allowed(asset, size)
-    return proposal
+    small = {name: share * peak_kw for name, share in _TRIAL_SHARE_OF_PEAK.items()}
+    return {asset.name: _allowed(asset, _proposed_size(asset, priced) or small) for asset in open_to_search(site)}
+
+
+def _proposed_size(asset: Asset, priced: PricedOption) -> Mapping[str, float] | None:
+    assert priced.option.optimized
+    size = next(summary.size for summary in priced.option.optimized.equipment if summary.name == asset.name)
+    return size if min(size.values()) >= _LEAST_SIZE else None
 
 
 def _allowed(asset: Asset, size: Mapping[str, float]) -> dict[str, float]:
@@ -124,6 +123,8 @@ class _Search:
     def _directions(self) -> Iterator[tuple[Asset, list[str]]]:
         """The whole size, and then a store's energy alone: without foresight it may need to last longer."""
         for asset in open_to_search(self.year.site):
+            if _proposed_size(asset, self.priced) is None:
+                continue
             yield asset, list(asset.largest_size)
             if "energy_kwh" in asset.largest_size:
                 yield asset, ["energy_kwh"]

@@ -80,7 +80,7 @@ def test_year_one_waits_for_the_contract_to_end(sun, folder):
     schedules = [bound, tariff_file(folder, "cheap", cents=10)]
     site = advised(year(100), schedules, solar=[array(sun, 1)], contract_start=date(2019, 7, 1))
     # January to June, 181 days, are still paid at 20 cents.
-    assert site.purchases[0].yearly_saving[:2] == [100 * (181 * 0.2 + 184 * 0.1), 0.1 * SUN_KWH]
+    assert site.purchases[0].yearly_saving[:2] == approx([100 * (181 * 0.2 + 184 * 0.1), 0.1 * SUN_KWH])
 
 
 def test_year_one_carries_the_old_ratchet(folder):
