@@ -1,6 +1,6 @@
 """What all the policies share: the calendar, the memory, the demand meter and the prices, for one state."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from math import inf
 
 import numpy as np
@@ -43,6 +43,10 @@ class ControlContext:
         self.memory, self.meter = Memory(state.memory, calendar, tuning), DemandMeter(state, calendar)
         self.import_limits_kw = import_limits_kw
         self.day_first = self.day_end = 0
+        self.warnings: list[str] = []
+        """For the next answer."""
+        self._sunk_kw: list[float] = []
+        self._sunk_peaks: list[float] | None = None
         self.import_limit_kw, self.kvar = inf, 0.0
         """Of the open interval."""
 
@@ -73,7 +77,7 @@ class ControlContext:
             )
             state.prices = self.book.of(expected, counted_on, state.history.only(range(month - _SEASON_MONTHS, month)))
             state.prices.day = today
-        self.prices = state.prices
+        self.prices, self._sunk_peaks = state.prices, None
 
     def _expected_cycle(self, now: int, net: str, reach_kw: float) -> ExpectedCycle:
         """What is known of the cycle, and for the rest the recent mean at each time of day."""
@@ -104,10 +108,14 @@ class ControlContext:
 
     def sunk_kw(self) -> list[float]:
         """For each demand period, the level under which nothing is saved: the peak so far, or what is paid anyway."""
+        if self.cycle.peaks == self._sunk_peaks and self.meter.plain:
+            return self._sunk_kw
         levels = list(map(max, self.cycle.peaks, self.prices.free_kw))
         for place, other, ratio in self.prices.ties:
             levels[place] = max(levels[place], self.cycle.peaks[other] * ratio)
-        return levels if self.meter.plain else [self.meter.in_kw(p, kw, self.kvar) for p, kw in enumerate(levels)]
+        self._sunk_kw = [self.meter.in_kw(place, level, self.kvar) for place, level in enumerate(levels)]
+        self._sunk_peaks = self.cycle.peaks[:]
+        return self._sunk_kw
 
     def harmless_kw(self, now: int) -> float:
         """How high the meter may be raised in the periods whose peak costs nothing as things stand."""
@@ -118,11 +126,11 @@ class ControlContext:
                 harmless_kw = min(harmless_kw, self.meter.in_kw(place, max(limits_kw[place], peaks[place]), self.kvar))
         return harmless_kw
 
-    def lowest_kw(self, now: int, target_kw: Callable[[int], float]) -> float:
+    def lowest_kw(self, now: int, targets_kw: Sequence[float]) -> float:
         """What an interval may average under the import limit and the target of each of its demand periods."""
         lowest_kw, meter = self.import_limit_kw, self.meter
         for place in self.calendar.periods_at[now]:
-            kw = target_kw(place) if meter.plain else meter.allowed_kw(now, self.cycle, place, target_kw(place))
+            kw = targets_kw[place] if meter.plain else meter.allowed_kw(now, self.cycle, place, targets_kw[place])
             if kw < lowest_kw:
                 lowest_kw = kw
         return lowest_kw

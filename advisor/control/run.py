@@ -63,6 +63,8 @@ class ControlRun:
         supplies = [source for source in self.sources if not isinstance(source, StorageState)]
         self.storage = StoragePolicy(self.placed, context, stores, supplies) if stores or supplies else None
         self._start_s = self._end_s = self._priced_to = 0
+        self._remembered: Flows | None = None
+        """If this holds for a whole interval, the memory has it already."""
         if interval := self._state.interval:
             self._enter(interval.index)
             self._sense(interval.index, interval.reading._replace(stored_kwh={}))
@@ -92,8 +94,9 @@ class ControlRun:
                 raise ValueError("a reading lies outside the controller's calendar")
         if before:
             self._close(before, reading.flows_kw)
-            for each in self._stores if now > before.index + 1 else ():
-                each.run(0.0, now - before.index - 1)
+            if missed := now - before.index - 1:
+                for each in self._stores:
+                    each.run(0.0, missed)
         self._enter(now)
         self._memory.reach(now, self.context.day_first)
         if time_s == self._start_s:
@@ -120,8 +123,7 @@ class ControlRun:
         if context.import_limits_kw is not None:
             context.import_limit_kw = context.import_limits_kw.item(now)
             self._memory.put(IMPORT_LIMIT, now + self._memory.shift, min(context.import_limit_kw, NO_LIMIT_KW))
-        if self.loads:
-            self._memory.put(LOAD, now + self._memory.shift, shown_kw)
+        self._memory.put(LOAD, now + self._memory.shift, shown_kw)
         for sun in self.suns:
             own_kw[sun.place] = sun.sense(now, reading, shown_kw)
         for load in self.loads:
@@ -137,7 +139,7 @@ class ControlRun:
         if share <= 0:
             return
         if measured_kw:
-            held.change_kw = list(map(measured_kw.get, self._names, held.change_kw))
+            held.change_kw, self._remembered = list(map(measured_kw.get, self._names, held.change_kw)), None
         for each in self._stores:
             each.run(held.change_kw[each.place], share)
         interval.so_far = interval.so_far.mixed(held, share / elapsed) if interval.so_far else held
@@ -146,7 +148,8 @@ class ControlRun:
     def _close(self, interval: OpenInterval, measured_kw: Mapping[str, float]) -> None:
         self._settle(interval, 1.0, measured_kw)
         now, mean, context = interval.index, interval.so_far or interval.held, self.context
-        self._remember(now, mean)
+        if mean is not self._remembered:
+            self._remember(now, mean)
         for policy in self._closing:
             policy.close(now, mean.own_kw[policy.place], mean.change_kw[policy.place])
         context.meter.record(now, context.cycle, sum(mean.change_kw, mean.load_kw), mean.kvar)
@@ -171,7 +174,7 @@ class ControlRun:
         """Bring the memory, the prices and the stores up to date. Returns the expected means, and the net load."""
         now, so_far, elapsed = interval.index, interval.so_far, interval.elapsed
         mean = so_far.mixed(interval.held, 1 - elapsed) if so_far else interval.held
-        net_kw = self._remember(now, mean)
+        net_kw = self._remember(now, mean) if so_far or self.suns or now >= self._priced_to else mean.load_kw
         if now >= self._priced_to:
             self._priced_to = self.context.day_end
             self.context.renew_prices(now, self.net, lambda: self._reach_kw(now))
@@ -191,19 +194,18 @@ class ControlRun:
     def decide(self, interval: OpenInterval, may_charge: bool) -> Setpoints:
         context, now, change_kw = self.context, interval.index, [0.0] * len(self._names)
         mean, kw = self.prepare(interval)
-        if self.loads:
-            kw = self._place_loads(now, mean, kw, change_kw)
+        placed_kw = self._place_loads(now, mean, kw, change_kw) if self.loads else kw
         if self.storage:
-            cap_kw = self.storage.decide(now, kw, may_charge, change_kw)
-            kw += sum([change_kw[source.place] for source in self.sources])
+            cap_kw = self.storage.decide(now, placed_kw, may_charge, change_kw)
         else:
-            cap_kw = context.lowest_kw(now, context.sunk_kw().__getitem__)
+            cap_kw = context.lowest_kw(now, context.sunk_kw())
+        kw = sum(change_kw, kw)
         if interval.so_far:
             self._for_the_rest(interval, interval.so_far, cap_kw - kw, change_kw)
         if self.suns:
             self._use_sunshine(now, interval.held, change_kw)
-        interval.held.change_kw = change_kw
-        warnings = self._warnings(kw) if self.loads or kw > context.import_limit_kw else ()
+        interval.held.change_kw, self._remembered = change_kw, interval.held
+        warnings = self._warnings(kw) if context.warnings or kw > context.import_limit_kw else ()
         named = dict(zip(self._names, change_kw, strict=True))
         return Setpoints(self._end_s, max(cap_kw, kw, 0.0) if cap_kw < inf else None, named, warnings)
 
@@ -247,7 +249,7 @@ class ControlRun:
         context, meter_kw, bought_kw = self.context, sum(change_kw, held.load_kw), 0.0
         if context.contract.has_hourly_prices and (price := context.dollars_per_kwh(now, now, now + 1)[0]) < 0:
             # Power that one is paid to take comes first, as far as it sets no peak, unless export earns more.
-            bought_kw = min(context.lowest_kw(now, context.sunk_kw().__getitem__), context.harmless_kw(now), meter_kw)
+            bought_kw = min(context.lowest_kw(now, context.sunk_kw()), context.harmless_kw(now), meter_kw)
             surplus_kw = sum(held.own_kw[sun.place] for sun in self.suns if sun.exports) - meter_kw
             bought_kw *= -price * bought_kw > surplus_kw * context.export_price(now)
         for sun in self.suns:
@@ -257,7 +259,7 @@ class ControlRun:
             change_kw[sun.place], meter_kw = -used_kw, meter_kw - used_kw
 
     def _warnings(self, meter_kw: float) -> tuple[str, ...]:
-        warnings = [warning for load in self.loads if (warning := load.warning())]
+        warnings, self.context.warnings = self.context.warnings, []
         if meter_kw > self.context.import_limit_kw + 1e3 * TINY:
             warnings.append(
                 f"The equipment cannot hold the meter under its limit of {self.context.import_limit_kw:,.0f} kW."

@@ -46,11 +46,16 @@ class Tuning:
     hold_quantile: float = 0.48
     quantile_spread: float = 0.2
     """Three quantiles this far apart are averaged, since every jitter upward is billed."""
+    target_hours: float = 2.0
+    surprise_share: float = 0.1
+    """A target stands for so long, unless the load passes its forecast by this share of the equipment's power."""
     jump_share: float = 0.4
     """A rise within an hour of this share of the stores' power is a jump."""
     doubt_share_per_hour: float = 0.02
     """After one, this share of the stored energy is given beyond what the forecast asks."""
     charge_quantile: float = 0.3
+    likely_hours: float = 2.0
+    """For so long, a load under that quantile needs no new forecast."""
     outer_worth: float = 0.55
     """An all-hours peak is often set by another day than today, so it gets less energy than its price suggests."""
     reserve_days: int = 25

@@ -127,6 +127,16 @@ class StorageDay:
     dollars_per_kwh: list[float]
     levels: list[StoreLevels]
     calm_until: int = 0
+    likely_kw: list[float] = field(default_factory=list)
+    """The targets that most similar days would pass, as last worked out."""
+    likely_at_kw: float = 0.0
+    """The load then."""
+    likely_until: int = 0
+    target_kw: list[float] = field(default_factory=list)
+    """The stores' demand targets, as last worked out."""
+    target_at: int = 0
+    expected_kw: list[float] = field(default_factory=list)
+    """From then on, the load for which they stand."""
 
 
 @dataclass(slots=True)

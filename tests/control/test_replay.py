@@ -12,6 +12,7 @@ from advisor.control.simulate import replay
 from advisor.tariff.books import rate_book
 from advisor.tariff.contract import Account, Contract
 from advisor.tariff.cycles import billing_cycles
+from advisor.tariff.history import PeakHistory
 from tests.assets.helpers import day_load, fitted, shape, simple_tariff
 from tests.support import make_load
 
@@ -92,7 +93,7 @@ def test_nothing_is_shaved_under_a_floor_of_the_contract():
 
 def test_stated_history_is_not_read_because_it_may_repeat_the_future():
     load = day_load(200, ("14:00-16:00", 200), days=JUNE_AND_JULY)
-    stated = Account(earlier_peaks_kw={2018 * 12 + 7: 900.0})
+    stated = Account(history=PeakHistory({2018 * 12 + 7: 900.0}))
     runs = [Run(load, schedule("PLM-8"), account, battery=LOSSLESS) for account in (None, stated)]
     np.testing.assert_array_equal(runs[0].flow_kw, runs[1].flow_kw)
 

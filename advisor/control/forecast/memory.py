@@ -35,6 +35,8 @@ class Memory:
         series = self._series.get(name)
         if series is not None:
             series[place] = value
+        elif place == self.readings.known_from:
+            self._constants[name] = value
         elif self._constants.setdefault(name, value) != value:
             self.series(name)[place] = value
 
@@ -90,11 +92,13 @@ class Memory:
         if readings.known_from == readings.known_to or not 0 <= missed <= _LONGEST_GAP_DAYS * self._calendar.per_day:
             readings.known_from, readings.known_to = place, place + 1
             self._series.clear()
-            self._constants.clear()
             return
         readings.known_from = max(readings.known_from - by, 0)
         for series in self._series.values():
-            series[:] = np.roll(series, -by)
+            if by >= 0:
+                series[: self._length - by] = series[by:]
+            else:
+                series[-by:] = series[:by]
         if missed:
             self._fill(place - missed, place)
         readings.known_to = place + 1

@@ -69,9 +69,6 @@ class MovableLoad(Policy):
         """The change from now on, when a share of the interval has passed and its baseline is `own_kw`."""
         raise NotImplementedError
 
-    def warning(self) -> str | None:
-        return None
-
     def survey(self, now: int, first: int, length: int) -> PlacementCosts:
         """The intervals from `first` on, as seen now."""
         context, calendar, memory = self.context, self.context.calendar, self.context.memory

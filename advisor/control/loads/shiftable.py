@@ -20,6 +20,7 @@ _LEAST_HABIT = 3
 """Windows that a measured load must have shown before it is moved."""
 _HABIT_MARGIN = 0.75
 ROUNDING = 1e-5
+_NOTABLE_KWH = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,10 +45,11 @@ class ShiftablePolicy(MovableLoad):
         super().__init__(load.name, place, context)
         self._load, self._worth = load, 1 + load.moving_penalty
         self._replan_after = context.calendar.steps(_REPLAN_AFTER_HOURS)
+        self._reach = 3 * context.calendar.per_day
         self._order: _Order | None = None
         self._window: OpenWindow | None = None
         """The open interval's, if it has one."""
-        self._limit_kw = self._short_kwh = 0.0
+        self._limit_kw = 0.0
 
     def sense(self, now: int, reading: Reading, shown_kw: float) -> float:
         load = self._load
@@ -59,8 +61,10 @@ class ShiftablePolicy(MovableLoad):
             # A limit that only makes room for the baseline is no leave to add load.
             limit_kw = load.limit_kw.item(now) if load.limit_kw.item(now) > load.baseline_kw.item(now) else 0.0
         own_kw = max(own_kw, 0.0)
-        self.shown_kw, self._limit_kw, self._short_kwh = shown_kw, max(limit_kw, own_kw), 0.0
-        self._enter(now, load.window_of.item(now))
+        self.shown_kw, self._limit_kw = shown_kw, max(limit_kw, own_kw)
+        number = load.window_of.item(now)
+        if self._window is None or self._window.number != number:
+            self._enter(now, number)
         return own_kw
 
     def _enter(self, now: int, number: int) -> None:
@@ -68,7 +72,7 @@ class ShiftablePolicy(MovableLoad):
         if number >= 0 and (self._order is None or state.window is None or state.window.number != number):
             if state.window and state.window.number != number:
                 self._leave(state.window)
-            self._order = order = self._order_of(number)
+            self._order = order = self._order_of(now, number)
             if state.window is None:
                 expected_kw = order.record.expected_kw(now) if order.record else order.stated_kw
                 expected_kw = expected_kw if order.habit_kw is None else order.habit_kw
@@ -80,18 +84,14 @@ class ShiftablePolicy(MovableLoad):
     def _leave(self, window: OpenWindow) -> None:
         if self._load.stated_kw is not None:
             remember(self.state, window.shown_kw, window.baseline_kw, window.limit_kw)
-        self._short_kwh, self.state.window = window.owed * self.context.calendar.hours, None
+        if (short_kwh := window.owed * self.context.calendar.hours) > _NOTABLE_KWH:
+            self.context.warnings.append(f'"{self.name}" was left {short_kwh:,.1f} kWh short in its last window.')
+        self.state.window = None
 
-    def warning(self) -> str | None:
-        return (
-            f'"{self.name}" was left {self._short_kwh:,.1f} kWh short in its last window.'
-            if self._short_kwh > 0.05
-            else None
-        )
-
-    def _order_of(self, number: int) -> _Order:
+    def _order_of(self, now: int, number: int) -> _Order:
         load = self._load
-        places = (load.window_of == number).nonzero()[0]
+        near = max(now - self._reach, 0)
+        places = near + (load.window_of[near : now + self._reach] == number).nonzero()[0]
         first, span = int(places[0]), slice(places[0], places[-1] + 1)
         # The usual hours and the open ones may lie apart; in between, the load stays as it is.
         inside = load.window_of[span] == number
@@ -127,7 +127,7 @@ class ShiftablePolicy(MovableLoad):
         if order.record and (doubt := order.record.doubt(now, step, self.shown_kw)) > ROUNDING:
             # Where days have fallen short before, one may yet fall shorter.
             sure = max(sure - doubt, 0.0) * _HABIT_MARGIN**2
-        newly_trusted = not window.trusted and sure > window.expected_kw[step + 1 :].sum() / 2
+        newly_trusted = not window.trusted and sure > 0 and sure > window.expected_kw[step + 1 :].sum() / 2
         if window.planned_at < 0 or newly_trusted or (window.stale and step - window.planned_at >= self._replan_after):
             self._plan(now, window, order, own_kw)
             window.trusted |= bool(newly_trusted)

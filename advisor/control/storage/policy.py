@@ -45,7 +45,7 @@ class StoragePolicy:
         """The last two are worked out at most once for a reading."""
         self._valid_to = 0
         self._floors_kw: list[float] = []
-        self._peaks: list[float] = []
+        self._sunk_kw: list[float] = []
         """Those that `_floors_kw` counts."""
 
     def plan_day(self, now: int) -> StorageDay:
@@ -53,7 +53,7 @@ class StoragePolicy:
         context, state = self._context, self._context.state
         if state.day is None or state.day.end <= now:
             state.day = self._new_day(now, state.day)
-        self._day, self._valid_to, self._power_kw, self._peaks = state.day, state.day.end, state.day.power_kw, [-1.0]
+        self._day, self._valid_to, self._power_kw, self._sunk_kw = state.day, state.day.end, state.day.power_kw, []
         self._dollars_per_kw = [
             price * (self._tuning.outer_worth if period.inner else 1.0)
             for price, period in zip(context.prices.dollars_per_kw, self._calendar.demand_periods, strict=True)
@@ -91,24 +91,38 @@ class StoragePolicy:
         """Put each source's mean flow for the interval into `change_kw`, and return the demand target."""
         if now >= self._valid_to:
             self.plan_day(now)
-        context, self._ensemble, self._held = self._context, None, None
-        if context.cycle.peaks != self._peaks or not context.meter.plain:
-            self._floors_kw, self._peaks = (
-                list(map(max, self._day.floors_kw, context.sunk_kw())),
-                context.cycle.peaks[:],
-            )
-        cap_kw = floor_kw = self._context.lowest_kw(now, self._floors_kw.__getitem__)
+        context, day, self._ensemble, self._held = self._context, self._day, None, None
+        floors_kw = context.sunk_kw()
+        if floors_kw is not self._sunk_kw:
+            self._sunk_kw, self._floors_kw = floors_kw, list(map(max, day.floors_kw, floors_kw))
+        cap_kw = context.lowest_kw(now, self._floors_kw)
         giving_kw: dict[Source, float] = {}
-        if kw > floor_kw + TINY:
+        if kw > cap_kw + TINY and now < day.likely_until:
+            cap_kw = max(cap_kw, self._likely_kw(now, kw))
+        if kw > cap_kw + TINY:
             cap_kw = self._shave(now, kw, giving_kw)
         meter_kw = kw - sum(giving_kw.values()) if giving_kw else kw
         if meter_kw > TINY:
             meter_kw = self._trade(now, meter_kw, giving_kw)
-        for source, given_kw in giving_kw.items():
-            change_kw[source.place] = -given_kw
-        if may_charge and not giving_kw:
-            self._charge(now, meter_kw, floor_kw, change_kw)
+        if giving_kw:
+            for source, given_kw in giving_kw.items():
+                change_kw[source.place] = -given_kw
+        elif may_charge:
+            self._charge(now, kw, change_kw)
         return cap_kw
+
+    def _likely_kw(self, now: int, kw: float) -> float:
+        """The level that most similar days would pass later. It falls with the load, and is not raised by it."""
+        day = self._day
+        if now >= day.likely_until:
+            self._note_likely(now, kw)
+        fall_kw = max(day.likely_at_kw - kw, 0.0)
+        return self._context.lowest_kw(now, [level_kw - fall_kw for level_kw in day.likely_kw])
+
+    def _note_likely(self, now: int, kw: float) -> None:
+        day, tuning = self._day, self._tuning
+        day.likely_kw = [quantile(held_kw, tuning.charge_quantile) for held_kw in self._holdable(now)]
+        day.likely_at_kw, day.likely_until = kw, now + self._calendar.steps(tuning.likely_hours)
 
     def _forecast(self, now: int) -> ForecastEnsemble:
         if self._ensemble is None:
@@ -128,27 +142,38 @@ class StoragePolicy:
             self._held = held
         return held
 
-    def _cap_kw(self, now: int, supplies: Sequence[Source] = ()) -> float:
-        """The target to hold in this interval."""
-        held, tuning = self._holdable(now, supplies), self._tuning
-        shares = [tuning.hold_quantile + side * tuning.quantile_spread for side in (-1, 0, 1)]
-        return self._context.lowest_kw(
-            now, lambda place: sum([quantile(held[place], share) for share in shares]) / len(shares)
-        )
+    def _targets_kw(self, now: int, supplies: Sequence[Source] = ()) -> list[float]:
+        shares = [self._tuning.hold_quantile + side * self._tuning.quantile_spread for side in (-1, 0, 1)]
+        return [sum([quantile(kw, share) for share in shares]) / 3 for kw in self._holdable(now, supplies)]
 
     def _store_cap_kw(self, now: int, kw: float) -> float:
+        """The target that the stores alone could hold. It stands for a while if the load keeps to its forecast."""
+        day, context, tuning = self._day, self._context, self._tuning
+        age = now - day.target_at
+        if 0 < age < len(day.expected_kw) and kw <= day.expected_kw[age] + tuning.surprise_share * self._power_kw:
+            floor_kw = context.lowest_kw(now, self._floors_kw)
+            if context.lowest_kw(now, day.target_kw) <= floor_kw + TINY:
+                return floor_kw
+        day.target_kw, day.target_at = self._targets_kw(now), now
+        soon_kw = self._forecast(now).kw[:, : 1 + int(tuning.target_hours / self._calendar.hours)]
+        day.expected_kw = (np.add.reduce(soon_kw) / len(soon_kw)).tolist()
+        self._note_likely(now, kw)
+        return self._after_a_jump(now, kw, context.lowest_kw(now, day.target_kw))
+
+    def _after_a_jump(self, now: int, kw: float, cap_kw: float) -> float:
         """Just after a jump the forecast is at its worst, and a peak given away is gone, so hold a little lower then.
 
         Not under a ratchet: there the year's longest peak decides, and it needs all the energy.
         """
-        cap_kw, tuning, memory = self._cap_kw(now), self._tuning, self._context.memory
+        tuning, memory = self._tuning, self._context.memory
         if self._ratchets:
             return cap_kw
         rise_kw = kw - memory.series(self._name).item(now + memory.shift - self._calendar.steps(1))
         if rise_kw < tuning.jump_share * sum(each.limit.now for each in self._stores):
             return cap_kw
+        self._day.expected_kw = []
         stored_kwh, held = sum(each.deliverable_kwh(now) for each in self._stores), self._holdable(now)
-        mildest_kw = self._context.lowest_kw(now, lambda place: held[place][0])
+        mildest_kw = self._context.lowest_kw(now, [days_kw[0] for days_kw in held])
         return max(min(cap_kw, kw) - tuning.doubt_share_per_hour * stored_kwh, min(mildest_kw, cap_kw))
 
     def _shave(self, now: int, kw: float, giving_kw: dict[Source, float]) -> float:
@@ -157,7 +182,10 @@ class StoragePolicy:
         triggers_kw = self._triggers_kw(now, kw) if self._supplies else {}
         cap_kw = store_cap_kw
         if triggers_kw:
-            cap_kw = min(cap_kw, max(self._cap_kw(now, list(triggers_kw)), min(triggers_kw.values())))
+            cap_kw = min(
+                cap_kw,
+                max(self._context.lowest_kw(now, self._targets_kw(now, list(triggers_kw))), min(triggers_kw.values())),
+            )
         excess_kw = kw - max(cap_kw, 0.0)
         if excess_kw <= TINY:
             return cap_kw
@@ -184,7 +212,7 @@ class StoragePolicy:
         """The supplies that are worth their price at this load, with the level down to which each is."""
         triggers_kw, limit_kw = {}, self._context.import_limit_kw
         for supply, floors_kw in zip(self._supplies, self._day.supply_floors_kw, strict=True):
-            trigger_kw = self._context.lowest_kw(now, list(map(max, floors_kw, self._floors_kw)).__getitem__)
+            trigger_kw = self._context.lowest_kw(now, list(map(max, floors_kw, self._floors_kw)))
             if kw > trigger_kw + TINY and supply.most_kw(now) > TINY:
                 trigger_kw = min(max(trigger_kw, self._paying_today_kw(now, supply)), limit_kw)
                 if kw > trigger_kw + TINY:
@@ -250,8 +278,9 @@ class StoragePolicy:
         reserve_kwh = self._caps.reserve_kwh(now, ensemble, capacity, self._floors_kw)
         return (reserve_kwh - others_kwh) / each.store.discharge_efficiency
 
-    def _charge(self, now: int, meter_kw: float, floor_kw: float, change_kw: list[float]) -> None:
-        """Charge as far as is wanted and costs no peak."""
+    def _charge(self, now: int, kw: float, change_kw: list[float]) -> None:
+        """Charge as far as is wanted. That may set a peak only if most of the similar days would set it later."""
+        context, meter_kw = self._context, kw
         for each, levels in zip(self._stores, self._day.levels, strict=True):
             full_kwh, wanted_kwh = each.store.capacity_kwh, levels.fill_to[now - self._day.first]
             if each.level_kwh >= full_kwh - TINY or each.charge_limit.now <= 0:
@@ -260,21 +289,14 @@ class StoragePolicy:
                 wanted_kwh = max(wanted_kwh, self._reserve_kwh(now, each))
             taken_kw = each.kw_to_reach(wanted_kwh)
             if taken_kw > TINY:
-                taken_kw = min(taken_kw, self._context.harmless_kw(now) - meter_kw)
-                if meter_kw + taken_kw > floor_kw:
-                    taken_kw = min(taken_kw, self._charge_cap_kw(now, floor_kw) - meter_kw)
+                taken_kw = min(taken_kw, context.harmless_kw(now) - meter_kw)
+                if meter_kw + taken_kw > (floor_kw := context.lowest_kw(now, self._floors_kw)):
+                    taken_kw = min(taken_kw, max(self._likely_kw(now, kw), floor_kw) - meter_kw)
             if meter_kw < 0 and levels.keeps_surplus:
                 taken_kw = max(taken_kw, min(each.kw_to_reach(full_kwh), -meter_kw))
             if taken_kw > TINY:
                 change_kw[each.place] = taken_kw
                 meter_kw += taken_kw
-
-    def _charge_cap_kw(self, now: int, floor_kw: float) -> float:
-        """A peak may be set by charging only if most of the similar days would set it later."""
-        held = self._holdable(now)
-        return max(
-            self._context.lowest_kw(now, lambda place: quantile(held[place], self._tuning.charge_quantile)), floor_kw
-        )
 
 
 def _raise_to(giving_kw: dict[Source, float], source: Source, kw: float, meter_kw: float) -> float:

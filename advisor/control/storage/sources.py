@@ -21,11 +21,15 @@ class Limit:
     def __init__(self, name: str, rated: Floats, context: ControlContext) -> None:
         self.name, self._rated, self._memory = name, rated, context.memory
         self.now = 0.0
+        self.varies = True
+        """Until it is sensed, and then only if its rating does, or a reading has said otherwise."""
+        self._rating_varies = bool(rated.min() < rated.max())
 
     def sense(self, now: int, reported: float | None) -> None:
         rated = self._rated.item(now)
         self.now = rated if reported is None or reported > rated else max(reported, 0.0)
         self._memory.put(self.name, now + self._memory.shift, self.now)
+        self.varies = self._rating_varies or self.name in self._memory.readings.series or reported is not None
 
     def at(self, places: Ints) -> Floats | float:
         return self._memory.at(self.name, places)
@@ -87,7 +91,8 @@ class Source(Policy):
         ]
 
     def sense(self, now: int, reading: Reading, shown_kw: float) -> float:
-        self.limit.sense(now, reading.available_kw.get(self.name))
+        if self.limit.varies or reading.available_kw:
+            self.limit.sense(now, reading.available_kw.get(self.name))
         if self._weight:
             self._weight.sense(now, reading.budget_weights.get(self.name))
         return 0.0
@@ -128,7 +133,8 @@ class StorageState(Source):
         """What it held as the open interval began, less that interval's standing loss."""
 
     def sense(self, now: int, reading: Reading, shown_kw: float) -> float:
-        self.charge_limit.sense(now, reading.draw_limit_kw.get(self.name))
+        if self.charge_limit.varies or reading.draw_limit_kw:
+            self.charge_limit.sense(now, reading.draw_limit_kw.get(self.name))
         if reading.stored_kwh:
             self._stored_kwh[self.name] = reading.stored_kwh.get(self.name, self._stored_kwh[self.name])
         return super().sense(now, reading, shown_kw)
