@@ -59,7 +59,7 @@ def load_assumptions(site: SiteAdvice, year: Year) -> Iterator[Note]:
     if not site.provisional:
         older = " Earlier data serves only as history." * year.has_older_data
         yield Note(
-            "cut_test_year",
+            "steady_year",
             f"Schedules are ranked on the twelve billing months from {stretch(period.start, period.end)}, taken to "
             f"repeat every year, by total plus operating cost.{older}",
         )

@@ -307,7 +307,7 @@ def _first_year(paper: _Paper, priced: PricedBills, first_month: int) -> FirstYe
 def _assumptions(paper: _Paper, priced: Mapping[str, PricedBills]) -> Iterator[Note]:
     first, last = paper.year[0].cycle, paper.year[-1].cycle
     yield Note(
-        "cut_test_year",
+        "steady_year",
         f"Schedules are ranked on the {counted(len(paper.year), 'bill')} from {stretch(first.start, last.end)}, "
         "taken to repeat every year, at the latest prices.",
     )
