@@ -40,7 +40,12 @@ def _advise(run: Run, out: Path) -> tuple[str, Sequence[Digest]]:
 
     advice = advisor.advise(SCENARIO, out=out, progress=progress)
     return advice.summary, [
-        Digest(site.name, site.summary, answer.headline_tiles(site, advice), answer.ranking(site, advice))
+        Digest(
+            site.name,
+            site.first_screen.headline,
+            answer.tiles(site.first_screen),
+            answer.ranking(site.as_advised, advice),
+        )
         for site in advice.sites
     ]
 

@@ -132,7 +132,7 @@ def _path(data: Any, error: ErrorDetails) -> KeyPath:
 def _cause(model: type[Model], error: ErrorDetails) -> str:
     kind, given = error["type"], error["input"]
     if kind == "extra_forbidden":
-        close = difflib.get_close_matches(str(error["loc"][-1]).lower(), sorted(set(_keys(model))), n=1)
+        close = difflib.get_close_matches(str(error["loc"][-1]).lower(), sorted(set(keys_of(model))), n=1)
         hint = f"Did you mean {close[0]}?" if close and close[0] != error["loc"][-1] else "Remove it or move it."
         return f"is not a known key here. {hint}"
     if kind == "missing":
@@ -153,10 +153,11 @@ def _cause(model: type[Model], error: ErrorDetails) -> str:
     return f"{shown}{str(error['msg']).replace('Input should', 'it must')}. Correct it."
 
 
-def _keys(annotation: Any) -> Iterator[str]:
+def keys_of(annotation: Any) -> Iterator[str]:
+    """Every key of a model, and of the tables inside it."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         for name, field in annotation.model_fields.items():
             yield field.alias or name
-            yield from _keys(field.annotation)
+            yield from keys_of(field.annotation)
     for inner in get_args(annotation):
-        yield from _keys(inner)
+        yield from keys_of(inner)

@@ -1,16 +1,15 @@
 """The answer for a site or a portfolio, as blocks that the terminal and the page both show."""
 
-from collections.abc import Iterator, Sequence
-from decimal import Decimal
+from collections.abc import Iterator
 
 from advisor.common.text import stretch
 from advisor.report import formats as f
-from advisor.report.blocks import Bullets, Column, Table, Tile, Tiles
-from advisor.report.cases import bill_word, cost_today, span
+from advisor.report.blocks import Block, Bullets, Column, Facts, Row, Table, Tile, Tiles
+from advisor.report.cases import achievable, bill_word, span
 from advisor.results.advice import Advice, Option, Saving, SiteAdvice
+from advisor.results.first_screen import FirstScreen
 
 RECOMMENDED, STAY = "recommended", "stay"
-_MOST_TILES = 4
 _STATUS = {"yes": "eligible", "confirm": "confirm", "no": "ruled out"}
 
 
@@ -26,82 +25,23 @@ def prices(advice: Advice) -> str:
     return f.prices(advice.rate_book, advice.riders)
 
 
-def headline_tiles(site: SiteAdvice, advice: Advice) -> Tiles:
-    """The saving, achievable first; or where there is none to tell, the cost."""
-    best = site.option(site.recommended)
-    if best is None:
-        return Tiles([])
-    if site.saving and site.saving.ceiling > 0:
-        savings = list(_saving_tiles(site.saving, span(site), site.has_equipment))
-        savings += _term_tiles(site)
-        if len(savings) < _MOST_TILES and (present := site.option(site.current_schedule)):
-            savings.append(
-                Tile(f"Today's {bill_word(advice)}", _unchanged(present), f"{span(site)}, on {present.schedule}")
-            )
-        return Tiles(savings)
-    tiles = list(_cost_tiles(site, best, bill_word(advice)))
-    if site.from_bills and (lead := site.from_bills.saving) and lead.high > 0:
-        tiles.insert(0, Tile("Saving", f.dollar_range(lead.low, lead.high), f"{span(site)}, against {lead.against}"))
-    return Tiles(tiles)
+def opening(screen: FirstScreen) -> list[Block]:
+    """What follows the headline: the figures, what to do by when, the equipment that it takes, and the risk."""
+    facts = Facts({fact.label: fact.text for fact in screen.facts})
+    return [tiles(screen), Row([Bullets("What to do", screen.steps, "steps"), facts])]
 
 
-def portfolio_tiles(advice: Advice) -> Tiles:
-    if advice.saving is None or advice.saving.ceiling <= 0:
-        return Tiles([])
-    equipped = any(site.has_equipment for site in advice.sites)
-    switching = [site for site in advice.sites if site.recommended not in (None, site.current_schedule)]
-    moving = Tile("Sites to move", f"{len(switching)} of {len(advice.sites)}", "to a new schedule")
-    return Tiles([*_saving_tiles(advice.saving, "a year", equipped), moving])
+def tiles(screen: FirstScreen) -> Tiles:
+    return Tiles([Tile(figure.label, figure.value, figure.note) for figure in screen.figures])
 
 
-def _saving_tiles(saving: Saving, period: str, has_equipment: bool) -> Iterator[Tile]:
-    if not has_equipment:
-        yield Tile("Saving", f.dollars(saving.ceiling), f"{period}, with no change in operation")
-        return
-    if saving.achievable is not None:
-        yield Tile("Achievable saving", f.dollars(saving.achievable), f"{period}, without foresight")
-    yield Tile("Ceiling on the saving", f.dollars(saving.ceiling), f"{period}, with perfect foresight")
-
-
-def _term_tiles(site: SiteAdvice) -> Iterator[Tile]:
-    timeline, has_equipment = site.timeline, site.has_equipment
-    if timeline is None:
-        return
-
-    def tile(label: str, achievable: Decimal | None, ceiling: Decimal) -> Tile:
-        if not has_equipment:
-            return Tile(label, f.dollars(ceiling), "saved, at these prices")
-        if achievable is None:
-            return Tile(label, f.dollars(ceiling), "saved at best")
-        return Tile(label, f.dollars(achievable), f"saved; ceiling {f.dollars(ceiling)}")
-
-    one_year = timeline.term_years <= 1
-    if timeline.first_year_saving is not None:
-        label = "First year, the full term" if one_year and site.recommended != site.current_schedule else "First year"
-        yield tile(label, timeline.achievable_first_year_saving, timeline.first_year_saving)
-    if timeline.term_saving is not None and not one_year:
-        yield tile(f"Full {timeline.term_years}-year term", timeline.achievable_term_saving, timeline.term_saving)
-
-
-def _cost_tiles(site: SiteAdvice, best: Option, word: str) -> Iterator[Tile]:
-    period = span(site) + (", base only" if word == "base" else "")
-    if site.has_equipment and best.optimized:
-        if best.achievable:
-            yield Tile(f"Cost on {best.schedule}", f.dollars(best.achievable.cost), f"{period}, without foresight")
-        yield Tile("Best case", f.dollars(best.optimized.cost), f"{period}, with perfect foresight")
-        yield Tile("Unchanged", _unchanged(best), f"{period}, if the site runs as now")
-        return
-    yield Tile(f"Cost on {best.schedule}", _unchanged(best), period)
-    rivals = (option for option in site.options if option is not best and option.eligible == "yes")
-    present = site.option(site.current_schedule)
-    if present and present is not best and present.unchanged.low is not None:
-        yield Tile(f"Today, on {present.schedule}", _unchanged(present), period)
-    elif rival := next(rivals, None):
-        yield Tile(f"Runner-up: {rival.schedule}", _unchanged(rival), period)
+def alarms(screen: FirstScreen) -> Bullets:
+    return Bullets("Check the data before you rely on this", screen.alarms, "alarm")
 
 
 def _unchanged(option: Option) -> str:
-    return f.dollar_range(option.unchanged.low, option.unchanged.high)
+    unchanged = option.unchanged
+    return f.dollar_range(unchanged.low, unchanged.high) if unchanged.cost is None else f.dollars(unchanged.cost)
 
 
 def status(site: SiteAdvice, option: Option) -> str:
@@ -114,45 +54,41 @@ def status(site: SiteAdvice, option: Option) -> str:
 
 
 def ranking(site: SiteAdvice, advice: Advice) -> Table:
-    """The schedules side by side, best first, with and without flexibility."""
-    word, present = bill_word(advice), site.option(site.current_schedule)
-    today = cost_today(site)
-    runs = [run for option in site.options for run in (option.optimized, option.achievable) if run]
-    costly = any(run.operating_cost for run in runs)
+    """The schedules side by side, best first, with and without the equipment."""
+    flexible = site.has_equipment
 
     def row(option: Option) -> list[str]:
-        best, kept = (option.optimized, option.achievable) if site.has_equipment else (None, None)
-        cost = best.cost if best else option.unchanged.cost
-        saving = None if today is None or cost is None or option.eligible == "no" else today - cost
-        return [
-            *(option.schedule, status(site, option), _unchanged(option)),
-            f.dollars(best.total if best else None),
-            f.dollars(best.operating_cost if best and costly else None),
-            f.dollars(kept.cost if kept else None),
-            f.dollars(saving) if site.has_equipment or option is not present else f.UNKNOWN,
-        ]
+        kept, best = (achievable(option), option.optimized) if flexible else (None, None)
+        saving = f.dollars(option.expected_saving if flexible else option.schedule_saving)
+        if option.eligible == "no" or (option.schedule == site.current_schedule and not flexible):
+            saving = f.UNKNOWN
+        elif flexible and not kept and saving != f.UNKNOWN:
+            saving = f"at most {saving}"
+        costs = [f.dollars(run and run.cost) for run in (kept, best)]
+        return [option.schedule, status(site, option), _unchanged(option), *costs, saving]
 
-    figures = [
-        f"Unchanged\n{word}",
-        f"Best-case\n{word}",
-        "Operating\ncost",
-        f"Achievable\n{'cost' if costly else word}",
-    ]
-    saving = "Best-case\nsaving" if site.has_equipment else "Saving"
+    costly = any(run and run.operating_cost for o in site.options for run in (o.unchanged, o.optimized, o.expected))
+    word = "cost" if costly else bill_word(advice)
+    headings = [f"{case}\n{word}" for case in ("Unchanged", "Achievable", "Best-case")]
+    columns = [Column("Schedule", "left"), Column("Status", "left"), *map(Column, headings), Column("Saving", key=True)]
     marks = {place: "muted" for place, option in enumerate(site.options) if option.eligible == "no"}
     marks |= {place: "best" for place, option in enumerate(site.options) if option.schedule == site.recommended}
-    note = [f"Dollars {span(site)}, rounded."]
+    note = " ".join(_ranking_notes(site, advice, costly))
+    return Table(columns, [row(o) for o in site.options], marks=marks, note=note).without_empty_columns()
+
+
+def _ranking_notes(site: SiteAdvice, advice: Advice, costly: bool) -> Iterator[str]:
+    yield f"Dollars {span(site)}."
+    if costly:
+        yield f"A cost is the {bill_word(advice)} plus wear, fuel and a yearly share of any equipment sized here."
     if site.has_equipment:
-        note.append("Unchanged: the site runs as now. Best case: flexible equipment run with perfect foresight.")
-    if site.has_equipment and any(option.achievable for option in site.options):
-        note.append(f"Achievable: run without foresight{', its own operating cost included' * costly}.")
-    if today is not None and present and (site.has_equipment or not any(option.ranges for option in site.options)):
-        note.append(f"Savings are against {present.schedule} unchanged{', net of operating cost' * costly}.")
-    note += [ruling.message for ruling in site.rulings if ruling.code == "tie"]
-    if spent := site.options[0].unchanged.operating_cost:
-        note.append(f"Unchanged, the equipment already costs {f.dollars(spent)} to run.")
-    columns = [Column("Schedule", "left"), Column("Status", "left"), *map(Column, [*figures, saving])]
-    return Table(columns, [row(o) for o in site.options], marks=marks, note=" ".join(note)).without_empty_columns()
+        yield "Unchanged: the site runs as now."
+        if any(map(achievable, site.options)):
+            yield "Achievable: the equipment is run as advised; this was tried on each schedule that could win."
+        yield "Best case: as if every hour were known in advance, which no control can beat."
+    if site.cost_today is not None and not any(option.ranges for option in site.options):
+        yield f"Savings are against {site.current_schedule}, unchanged."
+    yield from (ruling.message for ruling in site.rulings if ruling.code == "tie")
 
 
 def reasons(site: SiteAdvice) -> Bullets:
@@ -164,46 +100,40 @@ def reasons(site: SiteAdvice) -> Bullets:
 
 def saving_split(site: SiteAdvice) -> Table:
     saving, rows = site.saving, []
-    if saving and (saving.schedule or saving.operation):
-        change = "no change" if site.recommended == site.current_schedule else f"to {site.recommended}"
+    if saving and saving.schedule and saving.from_equipment:
         rows = [
-            [f"Changing schedule ({change})", f.dollars(saving.schedule)],
-            ["Changing operation" + (", best case" if site.has_equipment else ""), f.dollars(saving.operation)],
-            ["Together" + (": the ceiling" if site.has_equipment else ""), f.dollars(saving.ceiling)],
+            [f"The change to {site.recommended}, with the site as it is", f.dollars(saving.schedule)],
+            ["The equipment" + ", in the best case" * (saving.achievable is None), f.dollars(saving.from_equipment)],
+            ["Together", f.dollars(saving.expected)],
         ]
-        if site.has_equipment and saving.achievable is not None:
-            rows.append(["Achievable without foresight", f.dollars(saving.achievable)])
-    columns = [Column("Saving from", "wrap"), Column(f"Dollars {span(site)}")]
-    return Table(columns, rows, marks={len(rows) - 1: "sum"})
+    return Table([Column("Saving from", "wrap"), Column(f"Dollars {span(site)}")], rows, marks={2: "sum"})
 
 
 def sites_table(advice: Advice) -> Table:
     """A row for each site of a portfolio."""
-    equipped = any(site.has_equipment for site in advice.sites)
-    replayed = equipped and any(site.saving and site.saving.achievable is not None for site in advice.sites)
 
-    def savings(saving: Saving | None, kept: Decimal | None) -> Sequence[str]:
-        return [f.dollars(kept if replayed else None), f.dollars(saving.ceiling if saving else None)]
+    def savings(saving: Saving | None) -> list[str]:
+        if saving is None:
+            return [f.UNKNOWN] * 2
+        spread = f.UNKNOWN if saving.low == saving.high else f.dollar_range(saving.low, saving.high)
+        return [f.dollars(saving.expected), spread]
 
     def row(site: SiteAdvice) -> list[str]:
-        present, figures = site.option(site.current_schedule), list(savings(site.saving, site.kept_saving))
+        present, figures = site.option(site.current_schedule), savings(site.saving)
         if not site.saving and site.from_bills and (lead := site.from_bills.saving):
-            figures[-1] = f.dollar_range(lead.low, lead.high)
+            figures[0] = f.dollar_range(lead.low, lead.high)
         advised = STAY if site.recommended and site.recommended == site.current_schedule else site.recommended
         advised = advised or ("get meter data" if site.from_bills and site.from_bills.needs_interval_data else "none")
-        today = _unchanged(present) if present else f.UNKNOWN
-        return [site.name + " *" * site.provisional, site.current_schedule or "", advised, today, *figures]
+        today = _unchanged(present) if present and not site.from_bills else f.UNKNOWN
+        paid = f.dollars(site.from_bills.paid if site.from_bills else None)
+        return [site.name + " *" * site.provisional, site.current_schedule or "", advised, today, paid, *figures]
 
-    columns = [Column("Site", "wrap"), Column("Now on", "left"), Column("Advice", "left")]
-    headings = [f"Today's {bill_word(advice)}", "Achievable\nsaving", "Ceiling" if equipped else "Saving"]
+    best_case = any(site.has_equipment and site.saving and site.saving.achievable is None for site in advice.sites)
+    names = [Column("Site", "wrap"), Column("Now on", "left"), Column("Advice", "left")]
+    today = [f"Today's {'cost' if advice.rider_set else 'base'}", "Paid on\nthe bills"]
+    saved = [Column("Best-case\nsaving" if best_case else "Saving", key=True), Column("Likely range")]
     note = "Dollars a year."
     if any(site.provisional for site in advice.sites):
         note += " * Fewer than twelve months: dollars for the period priced."
-    footer = ["All sites", "", "", "", *savings(advice.saving, advice.saving.achievable)] if advice.saving else None
-    return Table([*columns, *headings], [row(s) for s in advice.sites], footer, note=note).without_empty_columns()
-
-
-def groups(advice: Advice) -> Bullets:
-    return Bullets(
-        "Groups", [f"{name}, taken together by: {', '.join(sites)}." for name, sites in advice.groups.items()]
-    )
+    footer = ["All sites", "", "", "", "", *savings(advice.saving)] if advice.saving else None
+    return Table([*names, *today, *saved], [row(s) for s in advice.sites], footer, note=note).without_empty_columns()

@@ -3,18 +3,11 @@
 from collections.abc import Iterable, Sequence
 
 from advisor.common.errors import Note
+from advisor.common.notes import Severity, folded, gravest_first, severity
 from advisor.report import formats as f
 from advisor.report.blocks import Bullets, Column, Table
 from advisor.results.advice import Advice, SiteAdvice
 
-# Warnings that could undo the advice, gravest first. The others follow in the order in which they came.
-_GRAVE = """
-    provisional no_access_charge achievable_differs replay_breaks_limit switch_needs_equipment stay_needs_equipment
-    current_not_eligible history_over_limit switch_date_too_early bills_differ riders_differ rider_missing
-    draft_transcription month_left_out gap_estimated spike negative_readings old_rate_book below_lower_limit
-    over_upper_limit negative_access_charge sheet_may_be_withdrawn older_sheet_wins cheaper_if_confirmed hourly_data
-    zero_run export_ignored multiplier_not_applied
-""".split()  # noqa: SIM905
 _IN_THE_HEADLINE = ("no_recommendation", "interval_data_needed")
 
 
@@ -32,8 +25,7 @@ def cautions(notes: Sequence[Note], sites: Sequence[SiteAdvice]) -> list[Note]:
     How a meter file was read is listed with the data, unless it puts the figures in doubt.
     """
     read = {note.code for site in sites if site.load for note in site.load.notes}
-    grave = [note for code in _GRAVE for note in notes if note.code == code]
-    return list(dict.fromkeys([*grave, *(note for note in notes if note.code not in read)]))
+    return gravest_first(n for n in notes if n.code not in read or severity(n.code) is not Severity.CAUTION)
 
 
 def foremost(warnings: Sequence[Note], sites: Sequence[SiteAdvice]) -> list[Note]:
@@ -48,7 +40,7 @@ def foremost(warnings: Sequence[Note], sites: Sequence[SiteAdvice]) -> list[Note
     for note in warnings:
         if note.message not in aside and note.code not in idle:
             kinds.setdefault(note.code, note)
-    return list(kinds.values())
+    return [note for note in folded(list(kinds.values())) if severity(note.code) is not Severity.ALARM]
 
 
 def site_lists(site: SiteAdvice) -> list[Bullets]:

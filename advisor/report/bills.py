@@ -9,7 +9,6 @@ from advisor.common.errors import Note
 from advisor.report import formats as f
 from advisor.report.blocks import Block, Bullets, Column, Fold, Table
 from advisor.results.bills import TOLERANCE_PERCENT, Comparison, CycleRange, ReconciledMonth, Reconciliation
-from advisor.tariff.charges import DemandCharge, HoursUseCharge
 from advisor.tariff.contract import Contract
 from advisor.tariff.cycles import Cycle
 from advisor.tariff.schema import Tariff
@@ -34,7 +33,7 @@ def charged_demands(month: CycleBill, tariff: Tariff) -> dict[str, BilledKw]:
     return {
         charge.demand: month.demands[charge.demand]
         for charge in charges
-        if isinstance(charge, DemandCharge | HoursUseCharge) and contract.applies(charge, usage.cycle, usage.periods)
+        if charge.demand and contract.applies(charge, usage.cycle, usage.periods)
     }
 
 
@@ -57,7 +56,7 @@ def months_table(bill: Bill, ranges: Sequence[CycleRange] = ()) -> Table:
         rows[ranged.cycle.start] = [cycle_name(ranged.cycle), *figures, f.dollar_range(ranged.low, ranged.high)]
     footer = None if ranges else ["All", "", "", "", f.cents(bill.base), f.cents(bill.total)]
     return Table(
-        [Column("Month", "left"), "kWh", "Peak kW", "Billing kW", "Base", "Total"],
+        [Column("Month", "left"), "kWh", "Peak kW", "Billing kW", "Base", Column("Total", key=True)],
         [rows[start] for start in sorted(rows)],
         footer,
         title="Month by month",
@@ -77,12 +76,15 @@ def lines_table(month: CycleBill, clause_numbers: Mapping[str, int] | None = Non
 
     basis = [Column("Clause", "wrap"), Column("Demand set by", "wrap")] if clause_numbers is None else ["Clause"]
     blanks = [""] * len(basis)
-    rows = [row(line) for line in month.lines if line.kind in BASE_KINDS]
-    marks = {len(rows): "sum"}
-    rows.append(["Base", "", "", f.cents(month.base), *blanks])
-    added = [row(line) for line in month.lines if line.kind not in BASE_KINDS]
+    # A credit for export comes last, since no rider or tax is charged on it.
+    count = base_lines(month)
+    rows, added = [row(line) for line in month.lines[:count]], [row(line) for line in month.lines[count:]]
+    marks = {count: "sum"}
+    exports = any(line.kind in BASE_KINDS for line in month.lines[count:])
+    subtotal = sum(line.amount for line in month.lines[:count])
+    rows.append(["Base, before the credit" if exports else "Base", "", "", f.cents(subtotal), *blanks])
     return Table(
-        [Column("Charge", "wrap"), "Quantity", "Price", "Amount", *basis],
+        [Column("Charge", "wrap"), "Quantity", "Price", Column("Amount", key=True), *basis],
         [*rows, *added],
         ["Total", "", "", f.cents(month.total), *blanks] if added else None,
         marks,
@@ -90,8 +92,18 @@ def lines_table(month: CycleBill, clause_numbers: Mapping[str, int] | None = Non
     ).without_empty_columns()
 
 
+def base_lines(month: CycleBill) -> int:
+    """How many lines stand above the first rider, fee or tax."""
+    return next((place for place, line in enumerate(month.lines) if line.kind not in BASE_KINDS), len(month.lines))
+
+
+def demands_text(month: CycleBill, tariff: Tariff) -> list[str]:
+    """Each demand that the month is charged on, and what set it."""
+    return [f"{name} {f.trimmed(kw.kw)}: {set_by(kw)}" for name, kw in charged_demands(month, tariff).items()]
+
+
 def set_by(source: Line | BilledKw) -> str:
-    """What set a demand, and in which half hour."""
+    """What set a demand, and when."""
     return ", ".join(filter(None, [source.set_by, f.half_hour(source.at)]))
 
 

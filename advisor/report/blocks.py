@@ -1,7 +1,7 @@
 """The parts of a document. Their text is always plain; the terminal and the page each know how to show them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 _LONGEST_WHOLE = 30
@@ -14,6 +14,8 @@ class Column:
     heading: str
     align: str = "right"
     """One of "right" (figures), "left" (names and dates, kept whole) or "wrap" (prose)."""
+    key: bool = False
+    """The figure that the table is for: on a phone it stays in view while the others scroll."""
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class Table:
         """The columns; one of names wraps after all if a name is very long, as those of imported tariffs are."""
         specs = [Column(column) if isinstance(column, str) else column for column in self.columns]
         return [
-            Column(spec.heading, "wrap")
+            replace(spec, align="wrap")
             if spec.align == "left" and any(len(row[place]) > _LONGEST_WHOLE for row in self.rows)
             else spec
             for place, spec in enumerate(specs)
@@ -65,7 +67,7 @@ class Bullets:
     title: str
     items: Sequence[str]
     tone: str = ""
-    """Empty, "steps" (numbered) or "caution"."""
+    """Empty, "steps" (numbered), "caution" or "alarm"."""
 
     def __bool__(self) -> bool:
         return bool(self.items)
@@ -86,6 +88,16 @@ class Tiles:
 
     def __bool__(self) -> bool:
         return bool(self.tiles)
+
+
+@dataclass(frozen=True)
+class Facts:
+    """Sentences, each under a label."""
+
+    texts: Mapping[str, str]
+
+    def __bool__(self) -> bool:
+        return bool(self.texts)
 
 
 @dataclass(frozen=True)
@@ -123,12 +135,16 @@ class Fold:
 
     summary: Sequence[str]
     blocks: Sequence["Block | None"]
+    note: str = ""
+    """A line under the summary, which shows while it is closed too."""
+    headings: Sequence[str] = ()
+    """For the summary's columns, above the first of a list of folds."""
 
     def __bool__(self) -> bool:
         return any(self.blocks)
 
 
-Block = Table | Paragraph | Bullets | Tiles | Chart | Row | Stack | Fold
+Block = Table | Paragraph | Bullets | Tiles | Facts | Chart | Row | Stack | Fold
 
 
 @dataclass(frozen=True)
@@ -154,3 +170,5 @@ class Part:
     headline: str
     opening: Sequence[Block | None] = ()
     sections: Sequence[Section] = ()
+    alarms: Bullets | None = None
+    """Doubts that stand above the answer."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from advisor.billing.bill import Bill
-from advisor.results.advice import Advice, FirstYear, Operation, Option, SiteAdvice
+from advisor.results.advice import Achievable, Advice, FirstYear, Operation, Option, SiteAdvice
 from advisor.tariff.schema import Tariff
 
 DETAILED_SITES = 12
@@ -28,24 +28,34 @@ class ShownCase:
         return f"{self.option.schedule}, {self.name.lower()}"
 
 
-def steady_cases(site: SiteAdvice, option: Option | None) -> dict[str, ShownCase]:
+def year_cases(site: SiteAdvice, option: Option | None) -> dict[str, ShownCase]:
     """An option's exact bills for the period ranked."""
     if option is None or option.tariff is None:
         return {}
     cases, spent = {}, option.unchanged.operating_cost or None
     if option.unchanged.bill and option.unchanged.total is not None:
         cases[UNCHANGED] = ShownCase(UNCHANGED, option, option.tariff, option.unchanged.bill, spent)
-    for name, run in ((BEST, option.optimized), (ACHIEVABLE, option.achievable)):
+    for name, run in ((BEST, option.optimized), (ACHIEVABLE, achievable(option))):
         if site.has_equipment and run and run.bill:
             cases[name] = ShownCase(name, option, option.tariff, run.bill, run.operating_cost, run.operation)
     return cases
+
+
+def achievable(option: Option) -> Achievable | None:
+    """The run to count on, if the controller was tried on this schedule."""
+    return None if option.expected is None or option.expected.best_case else option.expected
+
+
+def expected_case(site: SiteAdvice, option: Option | None) -> ShownCase | None:
+    cases = year_cases(site, option)
+    return cases.get(ACHIEVABLE) or cases.get(BEST) or cases.get(UNCHANGED)
 
 
 def first_years(site: SiteAdvice, option: Option) -> dict[str, FirstYear]:
     first = "Real history" if site.provisional else "First year"
     years = {
         f"{first}, best case" if site.has_equipment else first: option.first_year,
-        f"{first}, achievable": option.achievable.first_year if option.achievable and site.has_equipment else None,
+        f"{first}, achievable": kept.first_year if (kept := achievable(option)) and site.has_equipment else None,
     }
     return {name: year for name, year in years.items() if year}
 
@@ -58,21 +68,14 @@ def leading(site: SiteAdvice) -> Option | None:
 
 def before_and_after(site: SiteAdvice) -> list[ShownCase]:
     """Today's bills and those to expect; only one of them if they are the same, or the other is not known."""
-    before = steady_cases(site, site.option(site.current_schedule) or leading(site)).get(UNCHANGED)
-    cases = steady_cases(site, leading(site))
-    after = cases.get(ACHIEVABLE) or cases.get(BEST) or cases.get(UNCHANGED)
+    before = year_cases(site, site.option(site.current_schedule) or leading(site)).get(UNCHANGED)
+    after = expected_case(site, leading(site))
     return list({case.title: case for case in (before, after) if case}.values())
-
-
-def cost_today(site: SiteAdvice) -> Decimal | None:
-    """What savings are measured against, if it is known exactly."""
-    present = site.option(site.current_schedule)
-    return present.unchanged.cost if present else None
 
 
 def detailed_sites(advice: Advice) -> set[str]:
     """The names of the sites that save most."""
-    ranked = sorted(advice.sites, key=lambda site: -site.saving.ceiling if site.saving else 0)
+    ranked = sorted(advice.sites, key=lambda site: -site.saving.expected if site.saving else 0)
     return {site.name for site in ranked[:DETAILED_SITES]}
 
 

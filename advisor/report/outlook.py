@@ -1,25 +1,10 @@
 """What stands behind the answer and what could move it: dates, other loads, and the margins from bills alone."""
 
 from advisor.report import formats as f
-from advisor.report.blocks import Block, Bullets, Column, Paragraph, Table
-from advisor.report.cases import first_years, span, steady_cases
+from advisor.report.blocks import Block, Bullets, Column, Table
+from advisor.report.cases import first_years, span, year_cases
 from advisor.results.advice import SiteAdvice
 from advisor.results.bills import Tie
-
-
-def term(site: SiteAdvice) -> Paragraph:
-    """When the full saving arrives, if not at once, and what the new contract commits the site to."""
-    timeline, sentences = site.timeline, []
-    if timeline is None:
-        return Paragraph("")
-    saves = site.saving and site.saving.ceiling > 0
-    if saves and timeline.full_saving_from and timeline.full_saving_from > f"{timeline.start:%Y-%m}":
-        arrives = f.month(timeline.full_saving_from)
-        sentences.append(f"From a start on {f.day(timeline.start)}, the full saving arrives in {arrives}.")
-    if site.recommended != site.current_schedule and timeline.term_total is not None and timeline.term_years > 1:
-        cost = f.dollars(timeline.term_total) + " in the best case" * site.has_equipment
-        sentences.append(f"Over that term, at these prices, the cost is {cost}.")
-    return Paragraph(" ".join(sentences), "note")
 
 
 def openings(site: SiteAdvice) -> Bullets:
@@ -39,14 +24,19 @@ def every_total(site: SiteAdvice) -> Table:
     rows = []
     for option in site.options:
         access = f.cents(option.access_charge_per_month)
-        for case in steady_cases(site, option).values():
+        for case in year_cases(site, option).values():
             money = [case.bill.base, case.bill.total, case.operating_cost]
             rows.append([option.schedule, case.name, *map(f.cents, money), access])
         for name, year in first_years(site, option).items():
             rows.append([option.schedule, name, f.cents(year.base), f.cents(year.total), f.UNKNOWN, access])
     names = [Column("Schedule", "left"), Column("Case", "left")]
-    note = "Base is before riders and tax. The first year has the real ratchet history and any clause on entry."
-    headings = ["Base", "Total", "Operating\ncost", "Access charge\na month, in base"]
+    note = "Base is before riders and tax. The first year is billed on the site's real earlier peaks."
+    headings: list[Column | str] = [
+        "Base",
+        Column("Total", key=True),
+        "Operating\ncost",
+        "Access charge\na month, in base",
+    ]
     return Table([*names, *headings], rows, note=note).without_empty_columns()
 
 
@@ -74,7 +64,13 @@ def what_if_table(site: SiteAdvice) -> Table:
     cases = site.sensitivity.cases if site.sensitivity else ()
     tied = " A negative lead is a tie, so the current schedule stays." * any((c.lead or 0) < 0 for c in cases)
     return Table(
-        [Column("Case", "wrap"), Column("Winner", "left"), f"Its cost\n{span(site)}", "Lead over\nthe next", "Basis"],
+        [
+            Column("Case", "wrap"),
+            Column("Winner", "left"),
+            f"Its cost\n{span(site)}",
+            "Lead over\nthe next",
+            "How sure",
+        ],
         [
             [c.case.capitalize(), c.winner or "none", f.dollars(c.cost), f.dollars(c.lead), c.basis.replace("_", " ")]
             for c in cases

@@ -21,15 +21,16 @@ def caps_table(rules: OperatingRules) -> Table:
     kinds = list(dict.fromkeys((cap.name, cap.hours) for month in rules.months for cap in month.caps))
     rows = []
     for month in rules.months:
-        caps = {(cap.name, cap.hours): f"{f.number(cap.kw)} ({f.number(cap.unchanged_kw)})" for cap in month.caps}
-        cells = [caps.get(kind, f.UNKNOWN) for kind in kinds]
+        caps = {(cap.name, cap.hours): (cap.kw, cap.unchanged_kw) for cap in month.caps}
+        cells = [f.number(kw) for kind in kinds for kw in caps.get(kind, (None, None))]
         rows.append([f.month(month.month)[:3], *cells, f.dollars(month.missed_day_cost)])
-    headings = [f"Cap, kW: {name}" + (f"\n{hours}" if hours != name else "") for name, hours in kinds]
+    headings = [text for name, _ in kinds for text in (f"Cap, kW:\n{name}", "Its peak\nunchanged")]
+    hours = [f"{name.capitalize()}: {hours}." for name, hours in kinds if hours != name]
     return Table(
         [Column("Month", "left"), *headings, "One missed day\ncan cost"],
         rows,
-        title="Hold the meter under these caps" if kinds else "What a missed day costs",
-        note="In brackets: the peak if nothing is run." if kinds else "",
+        title="The caps that the controller held in the year tested" if kinds else "What a missed day costs",
+        note=" ".join(hours),
     )
 
 

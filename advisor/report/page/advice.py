@@ -1,71 +1,74 @@
 """report.html: the answer on the first screen, and then the evidence for it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
-from advisor.billing.bill import Bill
 from advisor.common.errors import Note
 from advisor.report import answer, basis, bills, equipment, outlook
 from advisor.report import formats as f
-from advisor.report.blocks import Block, Bullets, Fold, Paragraph, Part, Row, Section, Stack, Tiles
+from advisor.report.blocks import Block, Bullets, Fold, Paragraph, Part, Row, Section, Stack
 from advisor.report.cases import (
-    BEST,
     DETAILED_SITES,
     UNCHANGED,
     ShownCase,
     before_and_after,
     detailed_sites,
+    expected_case,
     leading,
-    steady_cases,
+    year_cases,
 )
 from advisor.report.page import cost_charts, load_charts
-from advisor.report.page.day_chart import worst_day
+from advisor.report.page.client_words import ClientWords
+from advisor.report.page.day_chart import any_day
 from advisor.report.page.render import render_page
 from advisor.report.rules import rules_blocks
 from advisor.results.advice import Advice, SiteAdvice
 
-_FIRST_SCREEN_WARNINGS = 3
-_FIRST_SCREEN_SITES = 6
+_FOREMOST_WARNINGS = 3
+_ASSUMED = "Assumptions"
+_MONTH_HEADINGS = ("Month", "kWh", "Peak kW", "Billing demand", "Amount")
 _FOOTER = "Estimates from past use and published prices, not an offer from the utility."
 
 
 def advice_page(advice: Advice) -> str:
-    detailed = detailed_sites(advice)
+    advice = replace(advice, sites=tuple(site.as_advised for site in advice.sites))
+    detailed, words = detailed_sites(advice), ClientWords()
     parts = [_site_part(site, advice, site.name in detailed) for site in advice.sites]
     if len(parts) > 1:
-        first, more = _cautions(advice.warnings, advice.sites)
-        common = Part("Basis", answer.prices(advice), "What all the figures rest on", [more, *_sources(advice)])
-        parts = [_portfolio_part(advice, first), *parts, common]
+        parts.insert(0, _portfolio_part(advice))
+    parts = [_for_the_client(part, words) for part in parts]
+    appendix = Section("Appendix, for whoever runs the advisor", _appendix(advice, list(words.shortened)), "Appendix")
+    if len(parts) > 1:
+        parts.append(Part("Appendix", answer.prices(advice), appendix.title, appendix.blocks))
+    else:
+        parts = [replace(parts[0], sections=[*parts[0].sections, appendix])]
     return render_page(f"Rate schedule advice: {parts[0].subject}", parts, _FOOTER, signed=True)
 
 
-def _portfolio_part(advice: Advice, warnings: Bullets) -> Part:
+def _for_the_client(part: Part, words: ClientWords) -> Part:
+    opening = words.blocks(part.opening)
+    return replace(part, opening=opening, sections=[replace(s, blocks=words.blocks(s.blocks)) for s in part.sections])
+
+
+def _portfolio_part(advice: Advice) -> Part:
     cut = (
         f"Charts and line items are given for the {DETAILED_SITES} sites that save most. "
-        "For those of another, run it in a scenario of its own."
+        "For those of another, ask for its advice alone."
     )
-    tiles, table = answer.portfolio_tiles(advice), answer.sites_table(advice)
-    # A long table must not push the warnings off the first screen.
-    middle: list[Block] = [warnings, table] if len(advice.sites) > _FIRST_SCREEN_SITES else [table, warnings]
-    opening: list[Block] = [tiles, _gloss(tiles, advice.sites), *middle, answer.groups(advice)]
+    screen, (first, more) = advice.first_screen, _cautions(advice.warnings, advice.sites)
+    savings = [cost_charts.savings_by_site(advice.sites), Paragraph(cut * (len(advice.sites) > DETAILED_SITES), "note")]
     sections = [
-        Section(
-            "Where the saving lies",
-            [cost_charts.savings_by_site(advice.sites), Paragraph(cut * (len(advice.sites) > DETAILED_SITES), "note")],
-            "Savings",
-        )
+        Section("Where the saving lies", savings, "Savings"),
+        Section("What all the figures rest on", [more, Bullets("Not considered", advice.not_considered)], _ASSUMED),
     ]
-    return Part(f"Portfolio of {len(advice.sites)} sites", answer.prices(advice), advice.summary, opening, sections)
+    opening = [*answer.opening(screen), answer.sites_table(advice), first]
+    subject = f"Portfolio of {len(advice.sites)} sites"
+    return Part(subject, answer.prices(advice), screen.headline, opening, sections, answer.alarms(screen))
 
 
 def _site_part(site: SiteAdvice, advice: Advice, detailed: bool) -> Part:
-    alone = len(advice.sites) == 1
+    alone, screen = len(advice.sites) == 1, site.first_screen
     first, more = _cautions(advice.warnings if alone else site.warnings, [site])
-    tiles = answer.headline_tiles(site, advice)
-    opening: list[Block] = [
-        tiles,
-        _gloss(tiles, [site]),
-        Row([Stack([Bullets("What to do", site.actions, "steps"), outlook.term(site)]), first]),
-    ]
     charts = [cost_charts.comparison(site), cost_charts.waterfall(site)] if detailed else []
     schedules: list[Block] = [
         answer.ranking(site, advice),
@@ -78,42 +81,39 @@ def _site_part(site: SiteAdvice, advice: Advice, detailed: bool) -> Part:
     ]
     verdict = Paragraph(" ".join(outlook.what_if_verdict(site)))
     what_ifs: list[Block] = [verdict, outlook.what_if_table(site), equipment.kw_worth_table(site)]
-    rests_on: list[Block] = [more, *basis.site_lists(site), basis.solver_table(site)]
+    rests_on: list[Block] = [more, *basis.site_lists(site), Bullets("Not considered", advice.not_considered * alone)]
     sections = [
         Section("The schedules side by side", schedules, "Schedules"),
         Section("Monthly bills", _monthly(site) if detailed else [], "Bills"),
         Section("The load", _load(site) if detailed else [], "Load"),
         Section(f"Operating rules: {site.name}", rules_blocks(site.rules) if site.rules else [], "Rules", True),
-        Section("The equipment", equipment.equipment_blocks(site), "Equipment"),
+        Section("The equipment", [equipment.duties(site)], "Equipment"),
         Section("What would change the answer", what_ifs, "What if"),
-        Section("Our bills against the utility's", _reconciliation(site), "Reconciliation"),
-        Section("What the figures rest on", [*rests_on, *(_sources(advice) if alone else ())], "Basis"),
+        Section("Our bills against the utility's", _reconciliation(site), "Your bills"),
+        Section("What the figures rest on", rests_on, _ASSUMED),
     ]
-    return Part(site.name, answer.about(site, advice), site.summary, opening, sections)
+    opening = [*answer.opening(screen), first]
+    return Part(site.name, answer.about(site, advice), screen.headline, opening, sections, answer.alarms(screen))
 
 
 def _cautions(notes: Sequence[Note], sites: Sequence[SiteAdvice]) -> tuple[Bullets, Bullets]:
-    """The warnings for the first screen, and the rest."""
+    """The warnings that follow the answer, and the rest."""
     warnings = basis.cautions(notes, sites)
-    shown = basis.messages(basis.foremost(warnings, sites)[:_FIRST_SCREEN_WARNINGS])
-    others = [text for text in basis.messages(warnings) if text not in shown]
-    title = "Before you sign" + (f" ({len(others)} more under Basis)" if others else "")
+    shown = basis.messages(basis.foremost(warnings, sites)[:_FOREMOST_WARNINGS])
+    others = [text for text in basis.messages(warnings) if not any(one.startswith(text) for one in shown)]
+    title = "Before you sign" + (f" ({len(others)} more under {_ASSUMED})" if others else "")
     return Bullets(title, shown, "caution"), Bullets("More warnings" if shown else "Warnings", others, "caution")
 
 
-def _gloss(tiles: Tiles, sites: Sequence[SiteAdvice]) -> Paragraph:
-    """What the headline figures mean, for a reader who goes no further."""
-    options = [option for site in sites if site.has_equipment and tiles for option in site.options]
-    texts = [
-        "Without foresight: what automatic control kept when the data was replayed, knowing only the past."
-        * any(option.achievable for option in options),
-        "With perfect foresight: every half hour known in advance, which no control can beat." * bool(options),
+def _appendix(advice: Advice, shortened: Sequence[str]) -> list[Block]:
+    several = len(advice.sites) > 1
+    gaps = [(site.name, basis.solver_table(site)) for site in advice.sites]
+    return [
+        Bullets("Notes in full, with their scenario keys and flags", shortened),
+        *(replace(table, title=table.title + f": {name}" * several) for name, table in gaps),
+        basis.tariffs_table(advice),
+        basis.riders_table(advice),
     ]
-    return Paragraph(" ".join(texts).strip(), "note")
-
-
-def _sources(advice: Advice) -> list[Block]:
-    return [basis.tariffs_table(advice), basis.riders_table(advice), Bullets("Not considered", advice.not_considered)]
 
 
 def _case_title(site: SiteAdvice, case: ShownCase) -> str:
@@ -127,22 +127,23 @@ def _monthly(site: SiteAdvice) -> list[Block | None]:
     titles = [_case_title(site, case) for case in cases]
     return [
         Row(cost_charts.monthly_charges(cases, titles)) if cases else None,
-        Row([_months(case.bill, title) for case, title in zip(cases, titles, strict=True)]),
-        Paragraph(
-            "On a screen, each month opens to its lines, their clauses and what set each demand." * bool(cases), "note"
-        ),
+        Row([_months(case, title) for case, title in zip(cases, titles, strict=True)]),
+        Paragraph("On a screen, each month opens to its lines and their clauses." * bool(cases), "note"),
         outlook.monthly_ranges(site) if any(option.ranges for option in site.options) else None,
     ]
 
 
-def _months(bill: Bill, title: str) -> Stack:
-    word = "base " if bills.is_base_only(bill) else ""
-    blocks: list[Block] = [Paragraph(f"{title}: {word}{f.cents(bill.total)}", "heading")]
+def _months(case: ShownCase, title: str) -> Stack:
+    bill = case.bill
+    word = "base of" if bills.is_base_only(bill) else "bills of"
+    blocks: list[Block] = [Paragraph(f"{title}: {word} {f.cents(bill.total)}", "heading")]
     for month in bill.months:
-        usage = month.usage
+        usage, demands = month.usage, bills.demands_text(month, case.tariff)
         name = bills.cycle_name(usage.cycle) + (" *" if month.minimum else "")
-        figures = [f"{f.number(usage.kwh_in())} kWh", f"{f.number(usage.peak_in().value)} kW"]
-        blocks.append(Fold([name, *figures, f.cents(month.total)], [bills.lines_table(month)]))
+        kw = [f.number(usage.peak_in().value, 1), f.number(month.billing_kw if demands else None, 1)]
+        summary = [name, f.number(usage.kwh_in()), *kw, f.cents(month.total)]
+        headings = _MONTH_HEADINGS if month is bill.months[0] else ()
+        blocks.append(Fold(summary, [bills.lines_table(month)], "; ".join(demands), headings))
     if any(month.minimum for month in bill.months):
         blocks.append(Paragraph("* The minimum bill applied.", "note"))
     return Stack(blocks)
@@ -152,19 +153,20 @@ def _load(site: SiteAdvice) -> list[Block | None]:
     demands = load_charts.demands(_demand_cases(site))
     if site.load is None:
         return [Row(demands)]
-    loads, best = {UNCHANGED: site.load}, steady_cases(site, leading(site)).get(BEST)
-    if best and best.operation:
-        loads[f"{BEST} on {best.option.schedule}"] = best.operation.load
+    loads, after = {UNCHANGED: site.load}, expected_case(site, leading(site))
+    if after and after.operation:
+        loads[UNCHANGED] = site.load.at_step(after.operation.load.grid.step_minutes)
+        loads[f"{after.name} on {after.option.schedule}"] = after.operation.load
     heat, curve = load_charts.heat_maps(loads), load_charts.duration_curve(loads)
     # Before and after stand side by side.
     charts = [*heat, *demands, curve] if len(heat) > 1 else [*heat, curve, *demands]
-    return [Row(charts), worst_day(site), load_charts.whole_period(loads)]
+    return [Row(charts), any_day(site), load_charts.whole_period(loads)]
 
 
 def _demand_cases(site: SiteAdvice) -> list[ShownCase]:
     """Before and after; and if neither has a ratchet, an open schedule that does, to show what it would do."""
     cases = before_and_after(site)
-    others = [steady_cases(site, option).get(UNCHANGED) for option in site.options if option.eligible != "no"]
+    others = [year_cases(site, option).get(UNCHANGED) for option in site.options if option.eligible != "no"]
     ratcheted = [case for case in (*cases, *others) if case and any(d.ratchet for d in case.tariff.demands)]
     return list({case.title: case for case in (*cases, *ratcheted[:1])}.values())
 

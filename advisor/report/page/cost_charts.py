@@ -7,7 +7,7 @@ from decimal import Decimal
 from advisor.billing.bill import Bill
 from advisor.report import formats as f
 from advisor.report.blocks import Chart
-from advisor.report.cases import ShownCase, cost_today, span
+from advisor.report.cases import ACHIEVABLE, BEST, UNCHANGED, ShownCase, achievable, span
 from advisor.report.page.figures import (
     BLUE,
     GREEN,
@@ -18,6 +18,7 @@ from advisor.report.page.figures import (
     PINK,
     RED,
     SKY,
+    YELLOW,
     Trace,
     axis,
     chart,
@@ -31,6 +32,9 @@ from advisor.results.advice import Option, SiteAdvice
 _CHARGES = (
     ("Fixed", {"fixed"}, INK),
     ("Energy", {"energy"}, BLUE),
+    ("Standard bill", {"standard"}, GREY),
+    ("Adjustments", {"adjustment"}, YELLOW),
+    ("Export credit", {"export"}, "#6a3d9a"),
     ("Demand", {"demand"}, ORANGE),
     ("Reactive", {"reactive"}, RED),
     ("Access", {"access"}, PINK),
@@ -54,8 +58,14 @@ def comparison(site: SiteAdvice) -> Chart | None:
     colours = [BLUE if option.schedule == site.recommended else PALE for option in options]
     unchanged = [option.unchanged.cost for option in options]
     if site.has_equipment:
-        flexible = [option.optimized.cost if option.optimized else None for option in options]
-        traces = [_bars("Unchanged", unchanged, PALE), _bars("With flexibility, best case", flexible, BLUE)]
+        kept = [run and run.cost for run in map(achievable, options)]
+        best = [
+            o.optimized.cost if o.optimized and cost is None else None for o, cost in zip(options, kept, strict=True)
+        ]
+        # Only one of the two is drawn for a schedule, so they share a place.
+        traces = [{**_bars(UNCHANGED, unchanged, PALE), "offsetgroup": "before"}]
+        for name, costs, colour in ((ACHIEVABLE, kept, BLUE), (BEST, best, SKY)):
+            traces += [{**_bars(name, costs, colour), "offsetgroup": "after"}] * any(c is not None for c in costs)
     else:
         traces = [_bars("Unchanged", unchanged, colours)]
     highest = max(cost or 0 for trace in traces for cost in trace["x"])
@@ -83,23 +93,18 @@ def _ranges(site: SiteAdvice, options: Sequence[Option]) -> Chart:
 
 def waterfall(site: SiteAdvice) -> Chart | None:
     """From today's cost, through the change of schedule and of operation, to the new one."""
-    today, saving = cost_today(site), site.saving
+    today, saving = site.cost_today, site.saving
     if today is None or saving is None:
         return None
-    replayed = site.has_equipment and saving.achievable is not None
-    kept = saving.achievable if replayed and saving.achievable is not None else saving.ceiling
-    changes = {
-        "Change<br>schedule": -saving.schedule,
-        "Run the<br>equipment": -saving.operation,
-        "Without<br>foresight": saving.ceiling - kept,
-    }
+    kept = saving.expected
+    changes = {"Change<br>schedule": -saving.schedule, "Run the<br>equipment": -saving.from_equipment}
     steps = {name: change for name, change in changes.items() if change}
     if not steps:
         return None
     trace = {
         **_LABELLED,
         "type": "waterfall",
-        "x": ["Today", *steps, "New cost" if replayed or not site.has_equipment else "Best case"],
+        "x": ["Today", *steps, BEST if site.has_equipment and saving.achievable is None else "New cost"],
         "y": series([today, *steps.values(), Decimal(0)], 2),
         "measure": ["absolute", *["relative"] * len(steps), "total"],
         "text": [f.dollars(today), *(f.dollars(step, signed=True) for step in steps.values()), f.dollars(today - kept)],
@@ -129,14 +134,10 @@ def monthly_charges(cases: Sequence[ShownCase], titles: Sequence[str]) -> list[C
 def savings_by_site(sites: Sequence[SiteAdvice]) -> Chart | None:
     """Where a portfolio's saving lies."""
     savings = [(site.name, site.saving) for site in sites if site.saving and not site.provisional]
-    shown = sorted(savings, key=lambda pair: -pair[1].ceiling)[:_MOST_BARS]
-    if not any(saving.ceiling for _, saving in shown):
+    shown = sorted(savings, key=lambda pair: -pair[1].expected)[:_MOST_BARS]
+    if not any(saving.expected for _, saving in shown):
         return None
-    traces = [_bars("Ceiling", [saving.ceiling for _, saving in shown], PALE)]
-    if any(saving.achievable not in (None, saving.ceiling) for _, saving in shown):
-        traces.insert(0, _bars("Achievable", [saving.achievable for _, saving in shown], BLUE))
-    else:
-        traces[0]["marker"] = {"color": BLUE}
+    traces = [_bars("Saving", [saving.expected for _, saving in shown], BLUE)]
     amounts = [0, *(amount or 0 for trace in traces for amount in trace["x"])]
     room = (max(amounts) - min(amounts)) * 0.25
     reach = [min(amounts) - room * (min(amounts) <= -1), max(amounts) + room]
@@ -169,7 +170,7 @@ def _bars(name: str, amounts: Sequence[Decimal | None], colour: str | Sequence[s
         "name": name,
         "orientation": "h",
         "x": [None if amount is None else float(amount) for amount in amounts],
-        "text": [f.dollars(amount) for amount in amounts],
+        "text": ["" if amount is None else f.dollars(amount) for amount in amounts],
         "marker": {"color": colour},
         "hoverinfo": "name+x",
     }

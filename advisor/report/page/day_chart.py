@@ -1,123 +1,150 @@
-"""The worst day, before and after dispatch."""
+"""Any one day: the meter before and after, the caps, and what each asset does and holds. page.js picks the day."""
 
 from collections.abc import Iterator
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 
-from advisor.common.arrays import Flags, Floats, Ints
-from advisor.common.clock import day_number
+from advisor.common.arrays import Floats
+from advisor.common.clock import day_date
 from advisor.meter.load import Load
 from advisor.report import formats as f
 from advisor.report.blocks import Chart
-from advisor.report.cases import ACHIEVABLE, BEST, UNCHANGED, ShownCase, leading, steady_cases
-from advisor.report.page.figures import BLUE, GREEN, GREY, INK, PINK, RED, SKY, Trace, axis, chart, label, series
-from advisor.results.advice import SiteAdvice
-from advisor.results.rules import OperatingRules
-from advisor.tariff.periods import period_map
-from advisor.tariff.schema import Tariff
+from advisor.report.cases import BEST, UNCHANGED, ShownCase, expected_case, leading
+from advisor.report.page.figures import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    PINK,
+    RED,
+    SKY,
+    Trace,
+    axis,
+    chart,
+    label,
+    series,
+)
+from advisor.results.advice import Operation, SiteAdvice
+from advisor.tariff.periods import PeriodMap
 
 _SHADES = ("rgba(230,159,0,0.22)", "rgba(240,228,66,0.2)", "rgba(204,121,167,0.14)", "rgba(86,180,233,0.14)")
-_STORES = (GREEN, PINK, SKY, INK)
+_ASSETS = (GREEN, PINK, ORANGE, SKY, INK, RED)
+_PANEL_PX = 125
 
 
-def worst_day(site: SiteAdvice) -> Chart | None:
-    """With the leading schedule's periods shaded, the caps, and what is in store."""
-    load, cases = site.load, steady_cases(site, leading(site))
-    if load is None or UNCHANGED not in cases:
+def any_day(site: SiteAdvice) -> Chart | None:
+    """It opens on the day that matters most, with the leading schedule's periods shaded."""
+    case = expected_case(site, leading(site))
+    if site.load is None or case is None or case.option.contract is None:
         return None
-    tariff, (rows, note) = cases[UNCHANGED].tariff, _worst(site, load)
-    day, peak = load.part(rows), int(rows[np.argmax(load.kw[rows])])
-    before = GREY if BEST in cases else BLUE
-    traces = [_steps(UNCHANGED, day, day.kw, color=before, width=2)]
-    for name, colour, width in ((ACHIEVABLE, SKY, 2), (BEST, BLUE, 2.5)):
-        if name in cases and (operation := cases[name].operation):
-            traces.append(_steps(name, day, operation.load.kw[rows], color=colour, width=width))
-    layout: dict[str, Any] = {"height": 380, "hovermode": "x unified", "shapes": list(_shades(tariff, day))}
-    y = axis("Demand, kW", rangemode="tozero", tickformat=",~f", hoverformat=",.1f")
-    x = axis("Hour of the day", range=[0, 24], tickvals=list(range(0, 25, 3)), ticksuffix=":00")
-    note += f" Shaded hours are the periods of {tariff.name}." if layout["shapes"] else ""
-    if BEST in cases:
-        caps = list(_caps(site.rules, cases[BEST], day))
-        note += " The caps are those of the operating rules." if caps else ""
-        stored = list(_stored(cases[BEST], day, rows))
-        traces += [*caps, *stored]
-        if stored:
-            note += " Stored energy is that of the best case."
-            y["domain"], x["anchor"] = [0.32, 1], "y2"
-            layout |= {"height": 470, "yaxis2": axis("Stored, kWh", domain=[0, 0.24], rangemode="tozero", nticks=3)}
-    when = load.clock.time(peak)
-    title = f"The worst day: {when:%A} {f.day(when)}, peak {f.number(load.kw[peak])} kW at {when:%H:%M}"
-    return chart(title, traces, x, y, note, showlegend=True, **layout)
+    operation = case.operation
+    load = operation.load if operation else site.load
+    periods = case.option.contract.periods(load.grid)
+    before_kw = operation.original_kw if operation else load.net_kw
+    traces = [_steps(UNCHANGED if operation else "Meter", before_kw, GREY if operation else BLUE)]
+    if operation:
+        traces += [_steps(f"Meter, {case.name.lower()}", load.net_kw, BLUE), *_assets(operation)]
+        traces += _caps(site, case, load, periods) if case.name != BEST or not case.option.achievable else ()
+    # A panel each for the meter, the assets' flows and what they hold, as far as there are any.
+    titles = {"y2": "Change, kW", "y3": "Stored, kWh"}
+    panels = [name for name in titles if any(trace.get("yaxis") == name for trace in traces)]
+    height = 340 + _PANEL_PX * len(panels)
+    share = _PANEL_PX / height
+    layout = {
+        f"yaxis{name[1]}": _kw_axis(titles[name], [share * place, share * (place + 0.8)], nticks=4)
+        for place, name in enumerate(reversed(panels))
+    }
+    x = axis("Time of day", type="category", categoryorder="array", anchor=(panels or ["y"])[-1], tickangle=0)
+    y = _kw_axis("Demand, kW", [share * len(panels), 1])
+    note = (
+        f"Shaded hours are the periods of {case.tariff.name}. Choose a day above, or click one in the map of the year."
+    )
+    made = chart("One day", traces, x, y, note, height=height, showlegend=True, hovermode="x unified", **layout)
+    made.figure["layout"]["hoversubplots"] = "axis"
+    days = _days(site, load, before_kw, operation) | {"shades": list(_shades(case, periods))}
+    return Chart(made.title, made.note, {**made.figure, "days": days})
 
 
-def _worst(site: SiteAdvice, load: Load) -> tuple[Ints, str]:
-    """The worst day's half hours, and why it is the worst. The highest peak need not be the one that costs most."""
-    month = max(site.rules.months if site.rules else (), key=lambda month: month.missed_day_cost, default=None)
-    if month and month.missed_day and month.missed_day_cost > 0:
-        rows = np.flatnonzero(load.clock.day == day_number(month.missed_day))
-        if rows.size:
-            return rows, f"Not running the equipment would cost most on this day: {f.dollars(month.missed_day_cost)}."
-    return np.flatnonzero(load.clock.day == load.clock.day[np.argmax(load.kw)]), "This day has the highest peak."
+def _kw_axis(title: str, domain: list[float], **settings: int) -> dict[str, Any]:
+    return axis(title, domain=domain, rangemode="tozero", tickformat=",~f", hoverformat=",.1f", **settings)
 
 
-def _edges(day: Load) -> Floats:
-    """The hour at which each half hour starts, and at which the last one ends."""
-    return np.append(day.clock.minute, day.clock.minute[-1] + 30) / 60
+def _days(site: SiteAdvice, load: Load, before_kw: Floats, operation: Operation | None) -> dict[str, Any]:
+    """Where each day's rows begin, the clock of those that are not regular, and a caption for each."""
+    clock = load.clock
+    rows = np.append(np.flatnonzero(np.diff(clock.day, prepend=clock.day[0] - 1)), len(load))
+    dates = [day_date(day) for day in clock.day[rows[:-1]]]
+    before, after = (np.maximum.reduceat(kw, rows[:-1]) for kw in (before_kw, load.kw))
+    captions = [
+        f"{when:%A} {f.day(when)}: a peak of {f.number(was)} kW"
+        + f" unchanged, and {f.number(now)} kW with the equipment" * bool(operation)
+        + "."
+        for when, was, now in zip(dates, before.tolist(), after.tolist(), strict=True)
+    ]
+    shown, why = int(np.argmax(before)), "Highest peak"
+    month = max(site.caps, key=lambda month: month.missed_day_cost, default=None)
+    if operation and month and month.missed_day in dates and month.missed_day_cost > 0:
+        shown, why = dates.index(month.missed_day), "Costliest day to miss"
+        captions[shown] += f" Not running it on this day would cost {f.dollars(month.missed_day_cost)}."
+    odd = np.flatnonzero(np.diff(rows) != load.grid.steps_per_day).tolist()
+    return {
+        "dates": [when.isoformat() for when in dates],
+        "rows": rows.tolist(),
+        "step": load.grid.step_minutes,
+        "odd": {place: clock.minute[rows[place] : rows[place + 1]].tolist() for place in odd},
+        "captions": captions,
+        "shown": dates[shown].isoformat(),
+        "why": why,
+    }
 
 
-def _steps(name: str, day: Load, kw: Floats, **line: str | float) -> Trace:
-    y = series(np.append(kw, kw[-1]))
-    return {"mode": "lines", "name": name, "x": series(_edges(day)), "y": y, "line": {"shape": "hv", **line}}
+def _steps(name: str, kw: Floats, colour: str, **line: str | float) -> Trace:
+    return {"mode": "lines", "name": label(name), **_figures(kw), "line": {"shape": "hv", "color": colour, **line}}
 
 
-def _runs(inside: Flags, day: Load) -> list[list[float]]:
-    """The first and last hour of each unbroken stretch."""
-    turns = np.flatnonzero(np.diff(inside, prepend=False, append=False))
-    return list(_edges(day)[turns].reshape(-1, 2).tolist())
+def _figures(values: Floats) -> dict[str, list[Any]]:
+    """As a list, or where they seldom change, as runs of a value and a length."""
+    rounded = np.nan_to_num(np.round(values, 1), nan=np.inf)
+    starts = np.flatnonzero(np.append(True, rounded[1:] != rounded[:-1]))
+    if len(starts) > len(values) / 3:
+        return {"y": series(values)}
+    return {"runs": list(zip(series(values[starts]), np.diff(starts, append=len(values)).tolist(), strict=True))}
 
 
-def _shades(tariff: Tariff, day: Load) -> Iterator[dict[str, Any]]:
-    periods = period_map(tariff, day.clock_in(tariff.timezone))
-    stated = {period.name: periods.holds(period.name) for period in tariff.periods if period.when}
-    shown = [name for name, inside in stated.items() if inside.any() and not inside.all()]
-    for name, shade in zip(shown, _SHADES, strict=False):
-        for place, (start, end) in enumerate(_runs(stated[name], day)):
-            box = {"type": "rect", "x0": start, "x1": end, "yref": "paper", "y0": 0, "y1": 1, "layer": "below"}
-            legend = {"name": label(name.capitalize()), "showlegend": not place}
-            yield {**box, **legend, "fillcolor": shade, "line": {"width": 0}}
+def _assets(operation: Operation) -> Iterator[Trace]:
+    for (name, kw), colour in zip(operation.changes_kw.items(), cycle(_ASSETS)):
+        if kw.any():
+            yield {**_steps(name, kw, colour, width=1.5), "yaxis": "y2"}
+        if name in operation.stored_kwh:
+            level = _steps(f"Stored: {name}", operation.stored_kwh[name], colour, width=1.5, shape="linear")
+            yield {**level, "yaxis": "y3", "fill": "tozeroy", "level": True}
 
 
-def _caps(rules: OperatingRules | None, case: ShownCase, day: Load) -> Iterator[Trace]:
-    """The caps of the day's billing month, each over its own hours."""
-    today = day.clock.time(0).date()
-    cycles = (month.usage.cycle for month in case.bill.months)
-    name = next((cycle.name for cycle in cycles if cycle.start <= today < cycle.end), f"{today:%Y-%m}")
-    periods = period_map(case.tariff, day.clock_in(case.tariff.timezone))
+def _shades(case: ShownCase, periods: PeriodMap) -> Iterator[dict[str, Any]]:
+    stated = {period.name: periods.holds(period.name) for period in case.tariff.periods if period.when}
+    for (name, inside), shade in zip(stated.items(), cycle(_SHADES)):
+        starts = np.flatnonzero(np.diff(inside, prepend=~inside[0]))
+        runs = list(zip(inside[starts].astype(int).tolist(), np.diff(starts, append=len(inside)).tolist(), strict=True))
+        box = {"type": "rect", "yref": "paper", "y0": 0, "y1": 1, "layer": "below", "line": {"width": 0}}
+        yield {**box, "name": label(name.capitalize()), "fillcolor": shade, "runs": runs}
+
+
+def _caps(site: SiteAdvice, case: ShownCase, load: Load, periods: PeriodMap) -> Iterator[Trace]:
+    """Each billing month's caps, over their own hours."""
     named = {period.name for period in case.tariff.periods}
-    for cap in (
-        cap for month in (rules.months if rules else ()) if month.month[-2:] == name[-2:] for cap in month.caps
-    ):
-        period = cap.name if cap.name in named else None
-        if runs := _runs(periods.holds(period), day):
-            yield {
-                "mode": "lines",
-                "name": label(f"Cap, {cap.name}: {f.number(cap.kw)} kW"),
-                "x": [hour for run in runs for hour in (*run, None)],
-                "y": [cap.kw, cap.kw, None] * len(runs),
-                "line": {"color": RED if period else INK, "width": 1.5, "dash": "dash" if period else "dot"},
-                "hoverinfo": "skip",
-            }
-
-
-def _stored(best: ShownCase, day: Load, rows: Ints) -> Iterator[Trace]:
-    for place, (name, level_kwh) in enumerate((best.operation.stored_kwh if best.operation else {}).items()):
-        yield {
-            "mode": "lines",
-            "name": label(f"Stored: {name}"),
-            "x": series(_edges(day)),
-            "y": series(level_kwh[np.append(rows[0] - 1, rows)]),  # a level is that at its half hour's end
-            "yaxis": "y2",
-            "fill": "tozeroy",
-            "line": {"color": _STORES[place % len(_STORES)], "width": 1.5},
-        }
+    caps_kw: dict[str, Floats] = {}
+    for month in site.caps:
+        in_month = np.zeros(len(load), bool)
+        if site.cycles:
+            places = [place for place, one in enumerate(site.cycles.cycles) if one.name == month.month]
+            in_month = np.isin(load.clock.day, site.load.clock.day[np.isin(site.cycles.index, places)])
+        for cap in month.caps:
+            inside = in_month & periods.holds(cap.name if cap.name in named else None)
+            caps_kw.setdefault(cap.name, np.full(len(load), np.nan))[inside] = cap.kw
+    for name, kw in caps_kw.items():
+        yield _steps(
+            f"Cap, {name}", kw, RED if name in named else INK, width=1.5, dash="dash" if name in named else "dot"
+        )

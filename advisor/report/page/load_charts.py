@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from advisor.common.arrays import Floats
-from advisor.common.clock import HALF_HOUR_S, day_date
+from advisor.common.clock import day_date
 from advisor.meter.load import Load
 from advisor.report import formats as f
 from advisor.report.bills import charged_demands, set_by
@@ -26,7 +26,6 @@ from advisor.report.page.figures import (
     series,
 )
 
-_HALF_HOURS = 48
 _CURVE_POINTS = 400
 # Light to dark, so that it reads in grey and to every kind of colour vision.
 _HEAT = [[0, "#fffde6"], [0.25, "#c5e5b8"], [0.5, "#45b2c2"], [0.75, "#235ea6"], [1, "#0a1a4f"]]
@@ -48,10 +47,11 @@ def heat_maps(loads: Loads) -> list[Chart]:
     hours["ticktext"] = [f"{hour:02d}:00" for hour in hours["tickvals"]]
     charts = []
     for name, load in loads.items():
+        step_h = load.grid.hours
         trace = {
             "type": "heatmap",
-            "z": series(_by_day(load).T, _decimals(load)),
-            **{"x0": day_date(load.clock.day[0]).isoformat(), "dx": 86_400_000, "y0": 0.25, "dy": 0.5},
+            "z": series(_by_day(load, load.kw).T, _decimals(load)),
+            **{"x0": day_date(load.clock.day[0]).isoformat(), "dx": 86_400_000, "y0": step_h / 2, "dy": step_h},
             **{"zmin": 0, "zmax": top_kw, "colorscale": _HEAT, "hoverongaps": False},
             "colorbar": {"title": {"text": "kW"}, "thickness": 10, "outlinewidth": 0, "xpad": 4},
             "hovertemplate": "%{x|%a %e %b %Y}<br>%{z:,} kW<extra></extra>",
@@ -67,7 +67,7 @@ def duration_curve(loads: Loads) -> Chart:
     for (name, load), colour in zip(loads.items(), _colours(loads), strict=True):
         ranks = np.unique(np.geomspace(1, len(load), _CURVE_POINTS).round().astype(int))
         kw = np.sort(load.kw)[::-1][ranks - 1]
-        traces.append({**_line(label(name), colour, 2), "x": series(ranks / 2), "y": series(kw)})
+        traces.append({**_line(label(name), colour, 2), "x": series(ranks * load.grid.hours, 2), "y": series(kw)})
     x = axis("Hours at or above (log scale)", type="log", dtick=1, tickformat=",~f", showgrid=True, hoverformat=",~f")
     note = "A steep start means that a few hours set the peak, and little energy is needed to shave it."
     return chart("Load duration curve", traces, x, _kw_axis(), note, hovermode="x unified")
@@ -77,16 +77,16 @@ def whole_period(loads: Loads) -> Chart:
     traces = [
         {
             **_line(label(name), colour, 1),
-            "y": series(_by_day(load).ravel(), _decimals(load)),
+            "y": series(_by_day(load, load.net_kw).ravel(), _decimals(load)),
             "x0": day_date(load.clock.day[0]).isoformat(),
-            "dx": HALF_HOUR_S * 1000,
+            "dx": load.grid.step_s * 1000,
         }
         for (name, load), colour in zip(loads.items(), _colours(loads), strict=True)
     ]
     x = axis("Local time", type="date", fixedrange=False, tickformatstops=_DATE_TICKS, hoverformat="%a %e %b %Y %H:%M")
     x["rangeslider"] = {"visible": True, "thickness": 0.08}
     note = "On a screen, drag across the chart or move the handles under it to zoom; double-click to go back."
-    return chart("Every half hour", traces, x, _kw_axis(), note, height=380, dragmode="zoom", hovermode="x unified")
+    return chart("The whole period", traces, x, _kw_axis(), note, height=380, dragmode="zoom", hovermode="x unified")
 
 
 def demands(cases: Sequence[ShownCase]) -> list[Chart]:
@@ -118,15 +118,15 @@ def _ratchet_note(case: ShownCase) -> str:
     if ratchet is None:
         return ""
     shares = " and ".join(f"{percent}% of a {season} peak" for season, percent in ratchet.percent.items())
-    return f"The ratchet: {shares} stays on the next {f.count(ratchet.months_back, 'bill')}."
+    return f"An old peak is charged for again: {shares} stays on the next {f.count(ratchet.months_back, 'bill')}."
 
 
-def _by_day(load: Load) -> Floats:
-    """Days by half hours of the wall clock. The hour that autumn repeats shows its higher reading."""
+def _by_day(load: Load, kw: Floats) -> Floats:
+    """Days by intervals of the wall clock. The hour that autumn repeats shows its higher reading."""
     clock = load.clock
     days = clock.day - clock.day[0]
-    grid = np.full((days.max() + 1, _HALF_HOURS), np.nan)
-    np.fmax.at(grid, (days, clock.minute // 30), load.kw)
+    grid = np.full((days.max() + 1, load.grid.steps_per_day), np.nan)
+    np.fmax.at(grid, (days, clock.minute // load.grid.step_minutes), kw)
     return grid
 
 

@@ -48,9 +48,8 @@ def _print_lines(terminal: Terminal, site: SiteBill) -> None:
 
 
 def _peaks(month: CycleBill, site: SiteBill) -> list[str]:
-    demands = bills.charged_demands(month, site.tariff)
     kvar = month.usage.kvar
     return [
-        *(f"{name} {f.trimmed(demand.kw)}: {bills.set_by(demand)}" for name, demand in demands.items()),
+        *bills.demands_text(month, site.tariff),
         *([f"highest kVAR {f.trimmed(kvar.value)}: {f.half_hour(kvar.at)}"] if kvar and kvar.at else []),
     ]

@@ -14,6 +14,7 @@ from rich.text import Text
 from advisor.common.arguments import as_flags
 from advisor.common.errors import Note
 from advisor.common.files import printable
+from advisor.common.notes import folded
 from advisor.report import blocks
 from advisor.report.blocks import Column as Column
 
@@ -99,11 +100,15 @@ class Terminal:
                 self.line(block.text, "dim" if block.tone == "note" else "")
             elif isinstance(block, blocks.Bullets):
                 self._open(block.title, gap)
-                self.bullets(block.items)
+                self.bullets(map(as_flags, block.items))
             elif isinstance(block, blocks.Tiles):
                 self.line()
                 width = max(len(tile.value) for tile in block.tiles)
                 self.pairs([(tile.label, f"{tile.value:>{width}}  {tile.note}".rstrip()) for tile in block.tiles])
+            elif isinstance(block, blocks.Facts):
+                for label, text in block.texts.items():
+                    self.heading(label)
+                    self.line(text, indent=2)
             elif isinstance(block, blocks.Table):
                 self._open(block.title, gap)
                 styles = {place: _MARKS[mark] for place, mark in block.marks.items()}
@@ -152,9 +157,9 @@ def _wrapped(line: str, width: int) -> list[str]:
 
 
 def print_warnings(notes: Iterable[Note]) -> None:
-    """Each distinct warning, on standard error."""
+    """Each distinct warning, gravest first, on standard error."""
     terminal = Terminal(stderr=True)
-    for message in dict.fromkeys(note.message for note in notes):
+    for message in dict.fromkeys(note.message for note in folded(list(notes))):
         terminal.line(as_flags(message), "yellow", lead="warning: ")
 
 

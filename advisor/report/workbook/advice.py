@@ -1,6 +1,7 @@
 """report.xlsx: the ranking as formulas over the bills, the dispatch, and every assumption."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
 
@@ -12,12 +13,12 @@ from advisor.report.cases import (
     BEST,
     DETAILED_SITES,
     UNCHANGED,
-    cost_today,
+    achievable,
     detailed_sites,
     first_years,
     leading,
     span,
-    steady_cases,
+    year_cases,
 )
 from advisor.report.workbook.ledger import HOW_TO_USE, Ledger, TotalCells
 from advisor.report.workbook.sheets import Book, Field, Formula, Sheet, Value, writing_book
@@ -29,6 +30,7 @@ _EXCEL_1970 = 25569
 
 
 def write_advice_workbook(path: Path, advice: Advice) -> None:
+    advice = replace(advice, sites=tuple(site.as_advised for site in advice.sites))
     detailed = detailed_sites(advice)
     with writing_book(path) as book:
         summary = Sheet(book, "Summary", _summary_fields(advice), header=False)
@@ -61,15 +63,15 @@ def _summary_fields(advice: Advice) -> list[Field]:
     """Only the columns that some site can fill."""
     options = [option for site in advice.sites for option in site.options]
     flexible = [option for site in advice.sites if site.has_equipment for option in site.options]
-    replayed = any(option.achievable for option in flexible)
-    compared = any(cost_today(site) is not None for site in advice.sites)
+    replayed = any(map(achievable, flexible))
+    compared = any(site.cost_today is not None for site in advice.sites)
     ranged = any(option.ranges for option in options)
     wanted = {
         "Unchanged total": True,
         "Least total": ranged,
         "Greatest total": ranged,
         "Achievable saving": compared and replayed,
-        "Ceiling saving": compared and bool(flexible),
+        "Best-case saving": compared and bool(flexible),
         "Saving from schedule": compared,
         "Saving from operation": bool(flexible),
         "Best case total": bool(flexible),
@@ -87,7 +89,7 @@ def _summary_fields(advice: Advice) -> list[Field]:
 def _summary_notes(advice: Advice) -> Iterator[str]:
     yield "Base is before riders and tax. Savings are against the current schedule, unchanged, net of operating cost."
     if any(site.has_equipment for site in advice.sites):
-        yield "The best case runs the equipment with perfect foresight; the achievable case runs it without."
+        yield "Achievable: the equipment is run as advised. Best case: as if every hour were known in advance."
     if len(advice.sites) > DETAILED_SITES:
         yield (
             f"The {DETAILED_SITES} sites that save most have line items on every schedule, and a dispatch sheet. "
@@ -115,7 +117,7 @@ def _add_portfolio(summary: Sheet, saving: Saving, first: int) -> None:
     """The savings on each site's recommended schedule, added up."""
     amounts = {
         "Achievable saving": saving.achievable,
-        "Ceiling saving": saving.ceiling,
+        "Best-case saving": saving.ceiling,
         "Saving from schedule": saving.schedule,
         "Saving from operation": saving.operation,
     }
@@ -132,7 +134,7 @@ def _totals(ledger: Ledger | None, site: SiteAdvice, option: Option) -> dict[str
     """An option's totals: formulas over its bills in the ledger, or without one, plain values."""
     unchanged = option.unchanged
     cells: dict[str, Value] = {"Unchanged base": unchanged.base, "Unchanged total": unchanged.total}
-    for name, case in steady_cases(site, option).items():
+    for name, case in year_cases(site, option).items():
         totals = TotalCells(case.bill.base, case.bill.total)
         if ledger:
             totals = ledger.add(site.name, name, case.tariff, case.bill)
@@ -154,40 +156,40 @@ def _totals(ledger: Ledger | None, site: SiteAdvice, option: Option) -> dict[str
 
 
 def _savings(summary: Sheet, site: SiteAdvice, option: Option, present_row: int | None) -> Mapping[str, Value]:
-    today, unchanged = cost_today(site), option.unchanged.cost
-    if option.eligible == "no" or unchanged is None:
+    if option.eligible == "no" or option.unchanged.cost is None:
         return {}
 
-    def less_cost(address: str, dollars: Decimal, case: str, cost: Decimal) -> Formula:
-        parts = [summary.cell(f"{case} {part}") for part in ("total", "operating cost")]
-        return Formula("-".join([address, *parts]), dollars - cost)
+    def cost(case: str, row: int | None = None) -> str:
+        running = f"{case} operating cost"
+        has_column = any(field.heading == running for field in summary.fields)
+        return f"({summary.cell(f'{case} total', row)}{f'+{summary.cell(running, row)}' if has_column else ''})"
 
-    own, present = summary.cell("Unchanged total"), summary.cell("Unchanged total", present_row)
-    cells = {} if today is None else {"Saving from schedule": Formula(f"{present}-{own}", today - unchanged)}
+    def saving(before: str, case: str, dollars: Decimal | None) -> Formula | None:
+        return None if dollars is None else Formula(f"{before}-{cost(case)}", dollars)
+
+    today = cost(UNCHANGED, present_row)
+    cells = {"Saving from schedule": saving(today, UNCHANGED, option.schedule_saving)}
     if not site.has_equipment:
         # All of such a site's saving is achievable.
-        return cells and dict.fromkeys([*cells, "Ceiling saving", "Achievable saving"], cells["Saving from schedule"])
-    if option.unchanged.operating_cost:
-        own, present = (f"{bill}+{summary.cell('Unchanged operating cost')}" for bill in (own, present))
-    best, kept = option.optimized, option.achievable
-    if best:
-        cells["Saving from operation"] = less_cost(own, unchanged, BEST, best.cost)
-    if best and today is not None:
-        cells["Ceiling saving"] = less_cost(present, today, BEST, best.cost)
-    if kept and today is not None:
-        cells["Achievable saving"] = less_cost(present, today, ACHIEVABLE, kept.cost)
-    return cells
+        return dict.fromkeys([*cells, "Best-case saving", "Achievable saving"], cells["Saving from schedule"])
+    return cells | {
+        "Saving from operation": saving(cost(UNCHANGED), BEST, option.operation_saving),
+        "Best-case saving": saving(today, BEST, option.saving),
+        "Achievable saving": saving(today, ACHIEVABLE, option.expected_saving) if achievable(option) else None,
+    }
 
 
 def _dispatch_sheet(book: Book, name: str, site: SiteAdvice) -> None:
-    """The half hours on the leading schedule."""
+    """Every interval on the leading schedule. Export is below zero."""
     load, option = site.load, leading(site)
     if load is None or option is None:
         return
-    columns = [("Unchanged, kW", load.kw), *([] if load.kvar is None else [("Unchanged, kVAR", load.kvar)])]
-    for case in steady_cases(site, option).values():
+    runs = [case.operation for case in year_cases(site, option).values() if case.operation]
+    load = load.at_step(runs[0].load.grid.step_minutes) if runs else load
+    columns = [("Unchanged, kW", load.net_kw), *([] if load.kvar is None else [("Unchanged, kVAR", load.kvar)])]
+    for case in year_cases(site, option).values():
         if operation := case.operation:
-            columns.append((f"{case.name}: meter, kW", operation.load.kw))
+            columns.append((f"{case.name}: meter, kW", operation.load.net_kw))
             columns += [(f"{case.name}: {asset}, kW", kw) for asset, kw in operation.changes_kw.items()]
             columns += [(f"{case.name}: {store}, kWh stored", kwh) for store, kwh in operation.stored_kwh.items()]
     times = [Field("Start, local time", 17, "time"), Field("Hours from UTC", 9, "hours")]

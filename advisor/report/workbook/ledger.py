@@ -8,7 +8,7 @@ from decimal import Decimal
 from advisor.billing.bill import Bill, CycleBill
 from advisor.billing.lines import BASE_KINDS, Line
 from advisor.report import formats as f
-from advisor.report.bills import MEASURES, MONEY, charged_demands
+from advisor.report.bills import MEASURES, MONEY, base_lines, charged_demands
 from advisor.report.workbook.sheets import MAX_ROWS, Book, Field, Formula, Sheet, Value
 from advisor.results.bills import CycleRange, Reconciliation
 from advisor.tariff.schema import Tariff
@@ -18,7 +18,7 @@ HOW_TO_USE = (
     "the dispatch, the advice and the choice between rate and minimum bill stay as they were worked out."
 )
 _WHOSE = [Field("Site", 20), Field("Schedule", 13), Field("Case", 20), Field("Month", 10)]
-_HALF_HOUR = Field("Half hour of the peak", 19, "time")
+_PEAK_TIME = Field("Time of the peak", 19, "time")
 _MONTHS = [
     *_WHOSE,
     Field("First day", 12, "date"),
@@ -38,7 +38,7 @@ _LINES = [
     Field("Price, $ per unit", 12, "price"),
     Field("Amount", 14, "money"),
     Field("Set by", 38),
-    _HALF_HOUR,
+    _PEAK_TIME,
     Field("Clause", 70),
 ]
 _PRICES = [
@@ -77,7 +77,7 @@ class Ledger:
         self._months = Sheet(book, "Monthly bills", _MONTHS)
         self._lines = Sheet(book, "Line items", _LINES)
         self._prices = Sheet(book, "Prices", _PRICES)
-        self._determinants = Sheet(book, "Determinants", [*_DETERMINANTS, _HALF_HOUR])
+        self._determinants = Sheet(book, "Determinants", [*_DETERMINANTS, _PEAK_TIME])
         self._reconciled: Sheet | None = None
         self._price_cells: dict[tuple[str, str, str, Decimal], str] = {}
 
@@ -133,16 +133,17 @@ class Ledger:
             row = [*whose, line.name, quantity, line.unit, price, amount, line.set_by, line.at, line.clause]
             lines.add(row, "" if place else "opens")
 
-        def amounts(count: int, value: Decimal) -> Value:
-            span = lines.outside(lines.span("Amount", first, first + count - 1))
-            return Formula(f"SUM({span})", value) if count else value
+        def amounts(value: Decimal, *places: tuple[int, int]) -> Value:
+            spans = [lines.outside(lines.span("Amount", first + a, first + z - 1)) for a, z in places if z > a]
+            return Formula(f"SUM({','.join(spans)})", value) if spans else value
 
         usage, cycle = month.usage, month.usage.cycle
         notes = ["Part month" * cycle.partial, month.minimum and f"{month.minimum} applied"]
         days = [cycle.start, cycle.end - timedelta(days=1)]
         measured = [usage.kwh_in(), usage.peak_in().value, month.billing_kw]
-        base = amounts(sum(line.kind in BASE_KINDS for line in month.lines), month.base)
-        total = amounts(len(month.lines), month.total)
+        count, above = len(month.lines), base_lines(month)
+        credits = sum(line.kind in BASE_KINDS for line in month.lines[above:])
+        base, total = amounts(month.base, (0, above), (count - credits, count)), amounts(month.total, (0, count))
         self._months.add([*whose, *days, *measured, base, total, "; ".join(filter(None, notes))], style)
 
     def _quantity(self, line: Line, earlier: Sequence[Line], first_row: int) -> Value:

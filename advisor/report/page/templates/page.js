@@ -10,11 +10,12 @@
   let printing = false;
 
   function draw(chart, width) {
-    const state = `${width} ${printing} ${dark.matches}`;
+    const state = `${width} ${printing} ${dark.matches} ${chart.day}`;
     if (!width || state === chart.drawnFor) return;
     chart.drawnFor = state;
     const recolour = (_, value) => (typeof value === "string" && value[0] === "#" && IN_THE_DARK[value]) || value;
-    const { data, layout } = JSON.parse(chart.nextElementSibling.textContent, dark.matches && !printing && recolour);
+    const { data, layout, days } = JSON.parse(chart.nextElementSibling.textContent);
+    if (days) cutToDay(chart, data, layout, days);
     layout.width = width;
     if (printing || width < NARROW) {
       layout.font.size = 10;
@@ -28,7 +29,59 @@
     // The buttons are named, so that none that talks to a server can appear.
     const buttons = [["zoomIn2d", "zoomOut2d", "resetScale2d"]];
     const config = { displayModeBar: zooms, modeBarButtons: buttons, displaylogo: false, showTips: false };
-    Plotly.newPlot(chart, data, layout, config);
+    const figure = dark.matches && !printing ? JSON.parse(JSON.stringify([data, layout], recolour)) : [data, layout];
+    Plotly.newPlot(chart, ...figure, config);
+    if (data[0].type === "heatmap") chart.on("plotly_click", ({ points }) => showDay(chart, points[0].x.slice(0, 10)));
+  }
+
+  // A chart of one day holds every day's figures (day_chart.py): as plain lists, or as runs of [value, length].
+  function cutToDay(chart, data, layout, days) {
+    const place = days.dates.indexOf((chart.day ??= days.shown));
+    const [first, end] = days.rows.slice(place, place + 2);
+    const minutes = days.odd[place] ?? Array.from({ length: end - first }, (_, row) => row * days.step);
+    const clock = (minute) => [Math.floor(minute / 60), minute % 60].map((part) => `${part}`.padStart(2, "0")).join(":");
+    const x = [...minutes.map((m, row) => clock(m) + (minutes.indexOf(m) < row ? " again" : "")), clock(minutes.at(-1) + days.step)];
+    const spread = (runs) => runs.flatMap(([value, length]) => Array(length).fill(value));
+    for (const trace of data) {
+      const all = trace.y ?? spread(trace.runs);
+      const own = all.slice(first, end);
+      // A level is that at its interval's end. A step needs one more point, to end on.
+      const y = trace.level ? [all.at(first - 1), ...own] : [...own, own.at(-1)];
+      Object.assign(trace, { x, y: trace.level ? y : y.map((value, row) => value ?? y[row - 1] ?? null) });
+      trace.visible = own.some((value) => value !== null);
+    }
+    layout.shapes = days.shades.flatMap(({ runs, ...shape }) => {
+      const inside = spread(runs).slice(first, end);
+      const edges = x.map((_, row) => row).filter((row) => !inside[row] !== !inside[row - 1]);
+      const starts = edges.length === 2 && inside.every(Boolean) ? [] : edges.filter((_, count) => count % 2 === 0);
+      return starts.map((x0, count) => ({ ...shape, x0, x1: edges[2 * count + 1], showlegend: !count }));
+    });
+    Object.assign(layout.xaxis, { categoryarray: x, range: [0, end - first], tickvals: x.filter((time) => /^(00|06|12|18|24):00$/.test(time)) });
+    chart.dates = days.dates;
+    chart.parentElement.querySelector(".day").textContent = days.captions[place];
+  }
+
+  function chooseDay(figure, day) {
+    const chart = figure.querySelector(".chart");
+    if (!chart.dates?.includes(day)) return;
+    const input = figure.querySelector("input");
+    if (input.value !== day) input.value = day;
+    chart.day = day;
+    fit(chart);
+  }
+  function showDay(heatMap, day) {
+    const figure = heatMap.closest("section").querySelector("figure:has(.chooser)");
+    if (!figure) return;
+    chooseDay(figure, day);
+    figure.scrollIntoView({ block: "center" });
+  }
+  for (const chooser of document.querySelectorAll(".chooser")) {
+    const [figure, input] = [chooser.parentElement, chooser.querySelector("input")];
+    input.addEventListener("input", () => chooseDay(figure, input.value));
+    chooser.addEventListener("click", ({ target }) => {
+      const { dates, day } = figure.querySelector(".chart");
+      if (target.matches("button")) chooseDay(figure, +target.value ? dates[dates.indexOf(day) + +target.value] : input.defaultValue);
+    });
   }
 
   const fit = (chart) => printing || draw(chart, chart.clientWidth);
