@@ -44,6 +44,8 @@ def months_table(bill: Bill, ranges: Sequence[CycleRange] = ()) -> Table:
         month.usage.cycle.start: [
             cycle_name(month.usage.cycle) + (" *" if month.minimum else ""),
             f.number(month.usage.kwh_in()),
+            f.number(month.export_kwh or None),
+            f.number(month.carried_kwh or None),
             f.number(month.usage.peak_in().value, 1),
             f.number(month.billing_kw, 1),
             f.cents(month.base),
@@ -52,11 +54,20 @@ def months_table(bill: Bill, ranges: Sequence[CycleRange] = ()) -> Table:
         for month in bill.months
     }
     for ranged in ranges:
-        figures = [f.number(ranged.kwh), f.number(ranged.peak_kw, 1), f.UNKNOWN, f.UNKNOWN]
+        figures = [f.number(ranged.kwh), "", "", f.number(ranged.peak_kw, 1), f.UNKNOWN, f.UNKNOWN]
         rows[ranged.cycle.start] = [cycle_name(ranged.cycle), *figures, f.dollar_range(ranged.low, ranged.high)]
-    footer = None if ranges else ["All", "", "", "", f.cents(bill.base), f.cents(bill.total)]
+    footer = None if ranges else ["All", *[""] * 5, f.cents(bill.base), f.cents(bill.total)]
     return Table(
-        [Column("Month", "left"), "kWh", "Peak kW", "Billing kW", "Base", Column("Total", key=True)],
+        [
+            Column("Month", "left"),
+            "kWh",
+            "kWh sent\nout",
+            "kWh carried\nforward",
+            "Peak kW",
+            "Billing kW",
+            "Base",
+            Column("Total", key=True),
+        ],
         [rows[start] for start in sorted(rows)],
         footer,
         title="Month by month",

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from advisor.common.errors import Note
-from advisor.report import answer, basis, bills, equipment, outlook
+from advisor.report import answer, basis, bills, equipment, outlook, purchases
 from advisor.report import formats as f
 from advisor.report.blocks import Block, Bullets, Fold, Paragraph, Part, Row, Section, Stack
 from advisor.report.cases import (
@@ -79,10 +79,12 @@ def _site_part(site: SiteAdvice, advice: Advice, detailed: bool) -> Part:
         *outlook.margins(site),
         Fold(["Every total, to the cent"], [outlook.every_total(site)]),
     ]
+    buying = [purchases.purchases_table(site), cost_charts.cumulative_cash(site), purchases.certainty_table(site)]
     verdict = Paragraph(" ".join(outlook.what_if_verdict(site)))
     what_ifs: list[Block] = [verdict, outlook.what_if_table(site), equipment.kw_worth_table(site)]
     rests_on: list[Block] = [more, *basis.site_lists(site), Bullets("Not considered", advice.not_considered * alone)]
     sections = [
+        Section("Should you buy it?", buying, "Purchases"),
         Section("The schedules side by side", schedules, "Schedules"),
         Section("Monthly bills", _monthly(site) if detailed else [], "Bills"),
         Section("The load", _load(site) if detailed else [], "Load"),

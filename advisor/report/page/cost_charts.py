@@ -27,6 +27,7 @@ from advisor.report.page.figures import (
     month_axis,
     series,
 )
+from advisor.report.purchases import bought
 from advisor.results.advice import Option, SiteAdvice
 
 _CHARGES = (
@@ -44,6 +45,7 @@ _CHARGES = (
 )
 _LABELLED = {"type": "bar", "textposition": "outside", "cliponaxis": False, "constraintext": "none"}
 _MOST_BARS = 25
+_MOST_PURCHASES = 6
 
 
 def comparison(site: SiteAdvice) -> Chart | None:
@@ -145,6 +147,25 @@ def savings_by_site(sites: Sequence[SiteAdvice]) -> Chart | None:
     y = _rows([label(name if len(name) <= 24 else name[:23] + "\u2026") for name, _ in shown])
     note = f"The {len(shown)} sites that save most." if len(shown) < len(savings) else ""
     return chart("Saving at each site", traces, x, y, note, height=22 * len(shown) * len(traces) + 140, bargap=0.3)
+
+
+def cumulative_cash(site: SiteAdvice) -> Chart | None:
+    """The best few purchases, from the price paid to the last year counted."""
+    rows = [row for row in site.purchases if row.buy][:_MOST_PURCHASES]
+    if not rows:
+        return None
+    traces = [
+        {
+            "mode": "lines",
+            "name": label(bought(row)),
+            "y": row.cumulative_cash,
+            "line": {"width": 3.5 if row.recommended else 1.5},
+        }
+        for row in rows
+    ]
+    x, y = axis("Years after buying", hoverformat="d"), dollar_axis("Dollars, after tax", zerolinecolor=GREY)
+    note = "A purchase has paid back where its line crosses zero. These dollars are not discounted."
+    return chart("Cash gained so far", traces, x, y, note, height=380, showlegend=True, hovermode="x unified")
 
 
 def _months(bill: Bill) -> list[int]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from advisor.common.arrays import Floats
-from advisor.common.clock import day_date
+from advisor.common.clock import day_date, day_number
 from advisor.meter.load import Load
 from advisor.report import formats as f
 from advisor.report.blocks import Chart
@@ -135,12 +135,12 @@ def _shades(case: ShownCase, periods: PeriodMap) -> Iterator[dict[str, Any]]:
 def _caps(site: SiteAdvice, case: ShownCase, load: Load, periods: PeriodMap) -> Iterator[Trace]:
     """Each billing month's caps, over their own hours."""
     named = {period.name for period in case.tariff.periods}
+    cycles = (month.usage.cycle for month in case.bill.months)
+    days = {one.name: (day_number(one.start), day_number(one.end)) for one in cycles}
     caps_kw: dict[str, Floats] = {}
     for month in site.caps:
-        in_month = np.zeros(len(load), bool)
-        if site.cycles:
-            places = [place for place, one in enumerate(site.cycles.cycles) if one.name == month.month]
-            in_month = np.isin(load.clock.day, site.load.clock.day[np.isin(site.cycles.index, places)])
+        first, end = days.get(month.month, (0, 0))
+        in_month = (first <= load.clock.day) & (load.clock.day < end)
         for cap in month.caps:
             inside = in_month & periods.holds(cap.name if cap.name in named else None)
             caps_kw.setdefault(cap.name, np.full(len(load), np.nan))[inside] = cap.kw

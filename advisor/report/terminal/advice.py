@@ -1,6 +1,6 @@
 """`advisor advise` in the terminal: the answer first, and then what it rests on."""
 
-from advisor.report import answer, basis, bills, equipment, outlook
+from advisor.report import answer, basis, bills, equipment, outlook, purchases
 from advisor.report.blocks import Bullets
 from advisor.report.terminal.console import Terminal
 from advisor.results.advice import Advice, SiteAdvice
@@ -47,6 +47,8 @@ def _print_site(terminal: Terminal, site: SiteAdvice, advice: Advice) -> None:
     terminal.line()
     _print_first(terminal, site.first_screen)
     terminal.show(
+        purchases.purchases_table(site),
+        purchases.certainty_table(site),
         answer.ranking(site, advice),
         answer.saving_split(site),
         *outlook.margins(site),

@@ -20,6 +20,7 @@ from advisor.report.cases import (
     span,
     year_cases,
 )
+from advisor.report.workbook.cash_flow import cash_flow_sheet
 from advisor.report.workbook.ledger import HOW_TO_USE, Ledger, TotalCells
 from advisor.report.workbook.sheets import Book, Field, Formula, Sheet, Value, writing_book
 from advisor.results.advice import Advice, Option, Saving, SiteAdvice
@@ -50,6 +51,7 @@ def write_advice_workbook(path: Path, advice: Advice) -> None:
         for note in _summary_notes(advice):
             summary.paragraph(note, "note")
         ledger.finish()
+        cash_flow_sheet(book, advice.sites)
         metered = [site for site in advice.sites if site.name in detailed and site.load]
         for number, site in enumerate(metered, start=1):
             _dispatch_sheet(book, "Dispatch" + f" {number}" * (len(metered) > 1), site)

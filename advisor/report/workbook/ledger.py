@@ -174,7 +174,10 @@ def _determinants(month: CycleBill, tariff: Tariff) -> Iterator[list[Value]]:
         yield [f"Energy, {hours}", usage.kwh_in(period), "kWh", None, None]
         if peak.at or period is None:  # a paper bill does not give each period's peak
             yield [f"Peak, {hours}", peak.value, "kW", None, peak.at]
+    if month.export_kwh:
+        yield ["Energy sent out", month.export_kwh, "kWh", None, None]
+    units = {demand.name: demand.unit_name for demand in tariff.demands}
     for name, demand in charged_demands(month, tariff).items():
-        yield [f"As billed: {name}", demand.kw, "kW", demand.set_by, demand.at]
+        yield [f"As billed: {name}", demand.kw, units[name], demand.set_by, demand.at]
     if usage.kvar:
         yield ["Highest kVAR", usage.kvar.value, "kVAR", None, usage.kvar.at]
