@@ -10,6 +10,7 @@ from advisor.api.advise import advise
 from advisor.api.bill import bill
 from advisor.api.inspect import inspect
 from advisor.api.plan import plan
+from advisor.api.study import run_study
 from advisor.common.errors import CheckError, InputError
 from advisor.version import __version__ as __version__
 
@@ -22,13 +23,16 @@ __all__ = [
     "Inspection",
     "Option",
     "SiteAdvice",
+    "StudyResult",
     "advise",
     "bill",
     "inspect",
     "plan",
+    "run_study",
 ]
 
 if TYPE_CHECKING:
+    from advisor.batch.outputs.result import StudyResult
     from advisor.meter.inspection import Inspection
     from advisor.results.advice import Advice, Option, SiteAdvice
     from advisor.results.bills import BillResult
@@ -42,6 +46,7 @@ else:
         "Inspection": "meter.inspection",
         "Option": "results.advice",
         "SiteAdvice": "results.advice",
+        "StudyResult": "batch.outputs.result",
     }
 
     def __getattr__(name: str) -> type:

@@ -8,12 +8,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from advisor.common.clock import EASTERN, HALF_HOUR_S, midnight_s
+from advisor.common.clock import EASTERN, midnight_s
 from advisor.common.grid import TimeGrid
 from advisor.meter.load import Load
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
+ALL_DRAWN = "[...document.querySelectorAll('.chart')].every(c => c.layout?.width === c.clientWidth)"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the public reference data is not beside the checkout")
 
 
@@ -23,7 +24,7 @@ def make_load(first, end, kw, kvar=None, at=None, timezone=EASTERN):
     `kw` and `kvar` are numbers or functions of the clock; `at` sets single half hours, {"2019-07-01 14:00": 400}.
     """
     edges = [midnight_s(date.fromisoformat(day), timezone) for day in (first, end)]
-    start_s = np.arange(*edges, HALF_HOUR_S)
+    start_s = np.arange(*edges, 30 * 60)
     clock = TimeGrid(start_s, timezone).clock
 
     def series(value):

@@ -1,8 +1,6 @@
 """Three real runs of `advise --out`, shared by the tests of the page, the workbook and the terminal."""
 
 import json
-import os
-import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -80,15 +78,3 @@ def paper(tmp_path_factory):
     rows = [f"{reads[i]},{reads[i + 1]},60000,200,7000" for i in range(12)]
     (folder / "bills.csv").write_text("\n".join(["start,end,kwh,peak_kw,amount", *rows]))
     return _advise(folder, '[[site]]\nname = "shop"\nbills = "bills.csv"\ncurrent_schedule = "PLM-8"\n')
-
-
-@pytest.fixture(scope="session")
-def program():
-    """Find a program by any of its names. Without it a test is skipped, except in CI."""
-
-    def find(*names):
-        if found := next(filter(None, map(shutil.which, names)), None):
-            return found
-        return (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{names[0]} is not installed")
-
-    return find

@@ -6,19 +6,12 @@ from datetime import datetime
 from decimal import ROUND_HALF_UP, Decimal
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
-QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+from tests.support import ALL_DRAWN
+
 MARKS = ".point path, .js-line, .hm image"
-ALL_DRAWN = "[...document.querySelectorAll('.chart')].every(c => c.layout?.width === c.clientWidth)"
 PHONE = {"width": 375, "height": 740}
-
-
-@pytest.fixture(scope="module")
-def browser(program):
-    path = program("chromium", "chromium-browser", "google-chrome")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=[*QUIET, "--disable-3d-apis"])
 
 
 @pytest.fixture(scope="module")

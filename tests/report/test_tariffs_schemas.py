@@ -37,7 +37,7 @@ def test_shipped_files_validate():
         ("cents_per_kwh = 5", True),
         ("cents_per_kwh = [{ value = 5 }, { start = 2027-01-01, value = 6 }]", True),
         ('cents_per_kwh = "5"', False),
-        ("cents_per_kwh = -5", False),
+        ("cents_per_kwh = true", False),
         ("cent_per_kwh = 5", False),
     ],
 )
