@@ -14,6 +14,19 @@ from advisor.scenario.schema import ScenarioKeys
 Control = Literal["text", "number", "date", "lines", "select", "file", "check", "checks", "group", "groups"]
 Choices = dict[str, str]
 """Labels by value."""
+# Only where the schema's own description shows how to write TOML.
+_HELP: dict[str | int, str] = {
+    "rate_book": "The set of schedules and prices. It holds for every site.",
+    "current_schedule": "As it is named on the bill. Savings are measured against it.",
+    "schedules": "With none ticked, every schedule of the rate book that the site may take.",
+    "riders": "The charges that the utility adds to a schedule's own.",
+    "read_dates": "One a line, oldest first, like 2025-01-14. Left empty, those of the bills, or calendar months.",
+    "peak_history": "Peaks before the data, a line each like 2024-08 = 410. Or write repeat (as in the data) or none.",
+    "control": "Live: a controller that sees the meter. Day plan: people who follow a plan each day.",
+    "days": "Write weekdays, weekends, all, or days like mon, thu.",
+    "replacements": "Parts that must be bought again.",
+    "depreciation": "Bonus: the whole price in the first year. Macrs: over five years.",
+}
 
 
 @dataclass
@@ -32,6 +45,8 @@ class Field:
     kinds: list[Schema] = field(default_factory=list)
     """The types that the key may have."""
     choices: Choices = field(default_factory=dict)
+    books: Choices = field(default_factory=dict)
+    """For a choice that holds in only one rate book, that book."""
     fields: list["Field"] = field(default_factory=list)
     error: str = ""
 
@@ -93,7 +108,7 @@ def label_of(key: str, schema: Schema) -> str:
 
 def _field(schema: Schema, saved: Any, path: KeyPath, files: Choices, offers: Mapping[str, Schema]) -> Field:
     kinds = list(_kinds(schema))
-    about = schema.get("description", "").replace("`", "")
+    about = _HELP.get(path[-1]) or schema.get("description", "").replace("`", "")
     made = Field(path, "text", label_of(str(path[-1]), schema), about, schema.get("unit", ""), saved=saved, kinds=kinds)
     if table := next((kind for kind in kinds if "properties" in kind), None):
         # A bare value, such as a file's name, is short for a table with its one required key.
@@ -106,6 +121,7 @@ def _field(schema: Schema, saved: Any, path: KeyPath, files: Choices, offers: Ma
         made.control = "groups"
     else:
         made.control, made.choices = _control(schema, kinds, files)
+        made.books = schema.get("books", {})
         default = schema.get("default")
         made.default = "" if default is None else shown(default, made.control == "checks")
         made.text = made.saved_text

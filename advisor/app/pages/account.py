@@ -84,13 +84,14 @@ def _offers(visit: Visit) -> dict[str, Schema]:
     own = {name: name for name in visit.project.files() if name.lower().endswith(".toml")}
     tariffs = [tariff for book in shelf for tariff in book.tariffs.values()]
     schedules = {tariff.name: f"{tariff.name}: {tariff.title}" for tariff in tariffs} | own
+    homes = {name: book.name for book in shelf for name in book.tariffs}
     facts = {
         fact.key: {"type": "boolean", "description": fact.question, "choices": {"true": "Yes", "false": "No"}}
         for tariff in tariffs
         for fact in tariff.eligibility.facts
     }
     return {
-        **{key: {"choices": schedules} for key in _SCHEDULE_KEYS},
+        **{key: {"choices": schedules, "books": homes} for key in _SCHEDULE_KEYS},
         "rate_book": {
             "choices": {book.name: f"{book.name}: {book.title}" for book in shelf},
             "default": books.DEFAULT_BOOK,

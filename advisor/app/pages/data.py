@@ -10,10 +10,15 @@ from advisor.app.projects import Project
 from advisor.app.reading import HINTS, reading_of
 
 DATA_KEYS = ("load", "bills", *HINTS)
+_HINT_CHOICES = {
+    "unit": {"choices": {unit.lower(): unit for unit in ("kW", "kWh", "Wh", "MW", "MWh")}},
+    "stamps": {"choices": {"start": "The start of its interval", "end": "The end of its interval"}},
+}
 
 
 def data(visit: Visit) -> Response:
-    form = Form([f for f in visit.fields(site_schema(), visit.site, ("site", visit.place)) if f.path[-1] in HINTS])
+    fields = visit.fields(site_schema(), visit.site, ("site", visit.place), _HINT_CHOICES)
+    form = Form([field for field in fields if field.path[-1] in HINTS])
     if visit.submit(form):
         return go(f"{visit.site_url}/data")
     reading = reading_of(visit.project, visit.keys, visit.place, wait=False)

@@ -42,7 +42,9 @@ def edit(visit: Visit) -> Response:
     is_new = "number" not in visit.request.path_params
     number = len(visit.site.get(kind.key, [])) if is_new else _number(visit, kind)
     assets = start["site"][visit.place].setdefault(kind.key, [])
-    assets += [{}] * is_new
+    if is_new:
+        # Two of a kind cannot both go by its default name.
+        assets.append({"name": f"{_name(kind, {})} {number + 1}"} if number else {})
     form = Form(sorted(_fields(visit, kind, number, assets[number]), key=_rank))
     if visit.submit(form, start):
         return go(f"{visit.site_url}/equipment?saved")

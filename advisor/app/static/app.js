@@ -70,6 +70,17 @@
     return copy;
   }
 
+  // Schedules of other rate books are hidden, unless they are chosen and so need to be seen.
+  all("#rate_book", (select) => {
+    const narrow = () =>
+      all("[data-book]", (choice) => {
+        const chosen = choice.selected || choice.querySelector(":checked");
+        choice.hidden = !chosen && !["", select.value || select.dataset.default].includes(choice.dataset.book);
+      });
+    select.addEventListener("change", narrow);
+    narrow();
+  });
+
   let edited = document.querySelector("form.edit:has(.alert)");
   addEventListener("input", ({ target }) => (edited = target.closest("form.edit") ?? edited));
   addEventListener("submit", ({ target }) => target === edited && (edited = null));
