@@ -6,7 +6,7 @@ import os
 import platform
 from pathlib import Path
 
-NAMES = ("solver", "equipment", "bills", "choice", "replay", "meter", "batch")
+NAMES = ("solver", "equipment", "bills", "choice", "replay", "meter", "batch", "app")
 
 
 def main() -> None:

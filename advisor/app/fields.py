@@ -30,7 +30,7 @@ _HELP: dict[str | int, str] = {
 
 
 @dataclass
-class Field:
+class FormField:
     path: KeyPath
     control: Control
     label: str
@@ -47,7 +47,7 @@ class Field:
     choices: Choices = field(default_factory=dict)
     books: Choices = field(default_factory=dict)
     """For a choice that holds in only one rate book, that book."""
-    fields: list["Field"] = field(default_factory=list)
+    fields: list["FormField"] = field(default_factory=list)
     error: str = ""
 
     @property
@@ -65,7 +65,7 @@ class Field:
         """Whether a folded group must stand open."""
         return any(one.error or one.text != one.default * (one.control in ("check", "checks")) for one in self.walk())
 
-    def walk(self) -> Iterator["Field"]:
+    def walk(self) -> Iterator["FormField"]:
         yield self
         for inner in self.fields:
             yield from inner.walk()
@@ -90,7 +90,9 @@ def site_schema() -> Schema:
     return dict(scenario_schema()["properties"]["site"]["items"])
 
 
-def fields_of(table: Schema, saved: Any, path: KeyPath, files: Choices, offers: Mapping[str, Schema]) -> list[Field]:
+def fields_of(
+    table: Schema, saved: Any, path: KeyPath, files: Choices, offers: Mapping[str, Schema]
+) -> list[FormField]:
     """A field for each key of a table. `offers` adds to the schema of a key by its name, as with a list of choices."""
     values = saved if isinstance(saved, dict) else {}
     found = []
@@ -106,10 +108,12 @@ def label_of(key: str, schema: Schema) -> str:
     return key.replace("_", " ").capitalize() if is_automatic or not title else str(title)
 
 
-def _field(schema: Schema, saved: Any, path: KeyPath, files: Choices, offers: Mapping[str, Schema]) -> Field:
+def _field(schema: Schema, saved: Any, path: KeyPath, files: Choices, offers: Mapping[str, Schema]) -> FormField:
     kinds = list(_kinds(schema))
     about = _HELP.get(path[-1]) or schema.get("description", "").replace("`", "")
-    made = Field(path, "text", label_of(str(path[-1]), schema), about, schema.get("unit", ""), saved=saved, kinds=kinds)
+    made = FormField(
+        path, "text", label_of(str(path[-1]), schema), about, schema.get("unit", ""), saved=saved, kinds=kinds
+    )
     if table := next((kind for kind in kinds if "properties" in kind), None):
         # A bare value, such as a file's name, is short for a table with its one required key.
         whole = {table["required"][0]: saved} if len(kinds) > 1 and not isinstance(saved, dict) else saved

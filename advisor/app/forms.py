@@ -6,7 +6,7 @@ from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any
 
-from advisor.app.fields import Field
+from advisor.app.fields import FormField
 from advisor.app.values import parsed
 from advisor.common.schema import KeyPath, faults
 from advisor.scenario.schema import ScenarioKeys
@@ -16,18 +16,18 @@ Keys = dict[str, Any]
 
 @dataclass
 class Form:
-    fields: Sequence[Field]
+    fields: Sequence[FormField]
     error: str = ""
     """What is wrong with no one field."""
 
-    def walk(self) -> Iterator[Field]:
+    def walk(self) -> Iterator[FormField]:
         return (inner for field in self.fields for inner in field.walk())
 
     @property
     def failed(self) -> bool:
         return bool(self.error) or any(field.error for field in self.walk())
 
-    def fill(self, typed: Callable[[Field], str]) -> None:
+    def fill(self, typed: Callable[[FormField], str]) -> None:
         for field in self.walk():
             field.text = "" if field.fields else typed(field)
 
@@ -56,11 +56,11 @@ class Form:
             if not field.fields and field.text != field.saved_text:
                 field.error = f"The saved value is {field.saved_text.replace(chr(10), ', ') or 'empty'}."
 
-    def _owner(self, path: KeyPath) -> Field | None:
+    def _owner(self, path: KeyPath) -> FormField | None:
         holders = (field for field in self.walk() if path[: len(field.path)] == field.path)
         return max(holders, key=lambda field: len(field.path), default=None)
 
-    def _blame(self, owner: Field | None, cause: str) -> None:
+    def _blame(self, owner: FormField | None, cause: str) -> None:
         """A fault of a whole table goes to the first of its fields that the cause names."""
         near = {str(field.path[-1]): field for field in (owner.fields if owner else self.fields)}
         named = [word for word in re.findall(r"\w+", cause) if word in near]
@@ -80,7 +80,7 @@ def _faults(keys: Keys) -> dict[KeyPath, str]:
     return faults(ScenarioKeys, {**keys, "site": sites})
 
 
-def _put(table: Keys, field: Field) -> None:
+def _put(table: Keys, field: FormField) -> None:
     key, value = str(field.path[-1]), _value(field)
     if value is None:
         table.pop(key, None)
@@ -88,7 +88,7 @@ def _put(table: Keys, field: Field) -> None:
         table[key] = value
 
 
-def _value(field: Field) -> Any:
+def _value(field: FormField) -> Any:
     """None leaves the key out."""
     if all(inner.text == inner.saved_text for inner in field.walk() if not inner.fields):
         return field.saved
@@ -107,7 +107,7 @@ def _value(field: Field) -> Any:
         return field.saved
 
 
-def _table(field: Field) -> Any:
+def _table(field: FormField) -> Any:
     table = dict(field.saved) if isinstance(field.saved, Mapping) else {}
     for inner in field.fields:
         _put(table, inner)

@@ -97,7 +97,7 @@ class Project:
         """Store a file, never over another, and return its path in the project."""
         given = PureWindowsPath(name)
         stem, suffix = file_name(given.stem), given.suffix if re.fullmatch(r"\.\w{1,10}", given.suffix, re.A) else ""
-        digest = hashlib.file_digest(content, "sha256").digest()  # type: ignore[arg-type]
+        digest = hashlib.file_digest(content, "sha256").digest()  # type: ignore[call-overload]
         with _SAVING:
             for stored in (f"{_UPLOADS}/{numbered}{suffix}" for numbered in _numbered(stem)):
                 if not os.path.lexists(self.folder / stored):

@@ -41,7 +41,7 @@ class Reading:
 def reading_of(project: Project, keys: Keys, place: int, *, wait: bool) -> Reading | None:
     """Without `wait`, None unless it is known already."""
     site = {key: value for key, value in keys["site"][place].items() if key not in KINDS}
-    alone = {**{key: keys[key] for key in ("rate_book", "riders") if key in keys}, "site": [site]}
+    alone: Keys = {**{key: keys[key] for key in ("rate_book", "riders") if key in keys}, "site": [site]}
     if not site.keys() & {"load", "bills"}:
         return Reading()
     try:
@@ -79,6 +79,7 @@ def _read(keys: Keys) -> Reading:
 
 def _meter_blocks(found: Inspection) -> list[Block]:
     load = found.load
+    assert load is not None
     last = load.clock.time(-1)
     tiles = [
         Tile("Peak", f"{f.number(found.peak_kw)} kW", "the highest half hour"),

@@ -58,7 +58,7 @@ _JSON = TypeAdapter(RunRecord)
 
 
 @dataclass(frozen=True)
-class Run:
+class ProjectRun:
     folder: Path
     record: RunRecord
 
@@ -81,13 +81,13 @@ class Run:
                 self.update(state="cancelled", message="Cancelled.")
 
 
-def runs_of(project: Project, kind: Kind | None = None) -> list[Run]:
+def runs_of(project: Project, kind: Kind | None = None) -> list[ProjectRun]:
     """The latest first."""
     found = (find_run(project, number) for number in sorted(_numbers(project), reverse=True))
     return [run for run in found if run and kind in (None, run.record.kind)]
 
 
-def find_run(project: Project, number: int) -> Run | None:
+def find_run(project: Project, number: int) -> ProjectRun | None:
     with suppress(OSError, ValueError):
         path = project.path(f"{RUNS}/{number}/{_RECORD}")
         with _STARTING:
@@ -95,17 +95,17 @@ def find_run(project: Project, number: int) -> Run | None:
         record = _JSON.validate_json(path.read_bytes())
         if record.state == "running" and not alive:
             record = replace(record, state="interrupted", message="Stopped before it finished. Run it again.")
-        return Run(path.parent, record)
+        return ProjectRun(path.parent, record)
     return None
 
 
 def start_run(
     project: Project,
-    work: Callable[[Run], None],
+    work: Callable[[ProjectRun], None],
     kind: Kind,
     arguments: Mapping[str, Any],
     extra_inputs: Mapping[str, Path],
-) -> Run:
+) -> ProjectRun:
     """Copy the inputs as they stand, and set a child process to work on the copy."""
     keys, revision = project.read()
     names = project.inputs(keys)
@@ -115,7 +115,7 @@ def start_run(
         if len(_PROCESSES) >= _MOST_AT_ONCE:
             raise InputError(f"{len(_PROCESSES)} runs are under way. Wait for one to finish, or cancel it.")
         folder = project.path(f"{RUNS}/{max(_numbers(project), default=0) + 1}")
-        run = Run(folder, RunRecord(kind, datetime.now().astimezone(), revision, dict(arguments)))
+        run = ProjectRun(folder, RunRecord(kind, datetime.now().astimezone(), revision, dict(arguments)))
         with making(folder) as scratch:
             copy_scenario(project.path(SCENARIO), names, scratch / INPUTS)
             for name, source in extra_inputs.items():

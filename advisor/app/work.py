@@ -8,7 +8,7 @@ from typing import Any
 
 import advisor
 from advisor.app.projects import SCENARIO
-from advisor.app.runs import RESULTS, Digest, Run
+from advisor.app.runs import RESULTS, Digest, ProjectRun
 from advisor.common.errors import CheckError, InputError
 from advisor.common.files import write_text
 from advisor.report import answer
@@ -17,7 +17,7 @@ from advisor.report.folder import PAGE
 _TELL_EVERY_S = 0.1
 
 
-def do_run(run: Run) -> None:
+def do_run(run: ProjectRun) -> None:
     if hasattr(os, "nice"):
         os.nice(5)  # The pages go first.
     work = {"advise": _advise, "plan": _plan, "verify": _verify}[run.record.kind]
@@ -25,11 +25,16 @@ def do_run(run: Run) -> None:
         message, digests = work(run, run.folder / RESULTS, **run.record.arguments)
     except (InputError, CheckError) as error:
         run.update(state="failed", message=str(error).removeprefix(f"{SCENARIO}: "))
+    except Exception as error:
+        run.update(
+            state="failed", message=f"The advisor itself failed ({error!r:.200}). Please report it, with the inputs."
+        )
+        raise
     else:
         run.update(state="done", message=message, digests=tuple(digests))
 
 
-def _advise(run: Run, out: Path) -> tuple[str, Sequence[Digest]]:
+def _advise(run: ProjectRun, out: Path) -> tuple[str, Sequence[Digest]]:
     told_s = 0.0
 
     def progress(doing: str, done: int, total: int) -> None:
@@ -50,7 +55,7 @@ def _advise(run: Run, out: Path) -> tuple[str, Sequence[Digest]]:
     ]
 
 
-def _plan(run: Run, out: Path, **arguments: Any) -> tuple[str, Sequence[Digest]]:
+def _plan(run: ProjectRun, out: Path, **arguments: Any) -> tuple[str, Sequence[Digest]]:
     from advisor.report.plan import plan_page
 
     run.update(message="Planning the day")
@@ -59,6 +64,6 @@ def _plan(run: Run, out: Path, **arguments: Any) -> tuple[str, Sequence[Digest]]
     return plan.summary, ()
 
 
-def _verify(run: Run, out: Path, **arguments: Any) -> tuple[str, Sequence[Digest]]:
+def _verify(run: ProjectRun, out: Path, **arguments: Any) -> tuple[str, Sequence[Digest]]:
     run.update(message="Billing the months with and without the changes")
     return advisor.verify(SCENARIO, out=out, **arguments).summary, ()

@@ -64,7 +64,7 @@ def ranking(site: SiteAdvice, advice: Advice) -> Table:
             saving = f.UNKNOWN
         elif flexible and not kept and saving != f.UNKNOWN:
             saving = f"at most {saving}"
-        costs = [f.dollars(run and run.cost) for run in (kept, best)]
+        costs = [f.dollars(run.cost if run else None) for run in (kept, best)]
         return [option.schedule, status(site, option), _unchanged(option), *costs, saving]
 
     costly = any(run and run.operating_cost for o in site.options for run in (o.unchanged, o.optimized, o.expected))

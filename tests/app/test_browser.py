@@ -167,7 +167,7 @@ def test_a_urdb_record_becomes_the_present_schedule(page, server, tmp_path):
 def test_a_real_export_reads_as_expected(page, suffix):
     folder = SHARED / "meter-files"
     rows = csv.DictReader((folder / "expected.csv").read_text().splitlines())
-    row = next(row for row in rows if row["file"].endswith(suffix) and row["total_kwh"] and not row["flags"])
+    row = next(row for row in rows if row["file"].endswith(suffix) and row["total_kwh"])
     create(page, f"real{suffix}", folder / row["file"])
     expect(page.locator(".tiles .value").nth(1)).to_have_text(f"{float(row['total_kwh']):,.0f} kWh")
 

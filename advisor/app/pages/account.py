@@ -7,7 +7,7 @@ from starlette.responses import Response
 
 import advisor
 from advisor.app import jobs
-from advisor.app.fields import Field, scenario_schema, site_schema
+from advisor.app.fields import FormField, scenario_schema, site_schema
 from advisor.app.forms import Form
 from advisor.app.pages.data import DATA_KEYS
 from advisor.app.pages.visit import SITE, Visit, go, route
@@ -67,13 +67,13 @@ def _imported(record: str, label: str | None) -> tuple[str, str]:
     return tariff.name, toml_text(tariff)
 
 
-def _form(visit: Visit) -> tuple[Form, dict[str, list[Field]]]:
+def _form(visit: Visit) -> tuple[Form, dict[str, list[FormField]]]:
     offers = _offers(visit)
     own = visit.fields(site_schema(), visit.site, ("site", visit.place), offers)
     whole = {key: value for key, value in scenario_schema()["properties"].items() if key not in ("format", "site")}
     left = {f.path[-1]: f for f in own if f.path[-1] not in (*KINDS, *DATA_KEYS)}
     shared = {f.path[-1]: f for f in visit.fields({"properties": whole}, visit.keys, (), offers)}
-    sections = {title: [left.pop(key, None) or shared.pop(key) for key in keys] for title, keys in _FIRST.items()}
+    sections = {title: [(left if key in left else shared).pop(key) for key in keys] for title, keys in _FIRST.items()}
     sections |= {"More about this site": list(left.values()), "For every site of the project": list(shared.values())}
     return Form([field for fields in sections.values() for field in fields]), sections
 

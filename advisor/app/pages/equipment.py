@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from starlette.exceptions import HTTPException
 from starlette.responses import Response
 
-from advisor.app.fields import Field, label_of, site_schema
+from advisor.app.fields import FormField, label_of, site_schema
 from advisor.app.forms import Form, Keys
 from advisor.app.pages.visit import SITE, Visit, go, route
 from advisor.app.values import Schema
@@ -78,7 +78,7 @@ def _number(visit: Visit, kind: EquipmentKind) -> int:
     return number
 
 
-def _fields(visit: Visit, kind: EquipmentKind, number: int, asset: Keys) -> list[Field]:
+def _fields(visit: Visit, kind: EquipmentKind, number: int, asset: Keys) -> list[FormField]:
     return visit.fields(kind.table, asset, ("site", visit.place, kind.key, number))
 
 
@@ -86,7 +86,7 @@ def _name(kind: EquipmentKind, asset: Keys) -> str:
     return str(asset.get("name", kind.table["properties"]["name"].get("default", kind.label)))
 
 
-def _rank(field: Field) -> tuple[bool, ...]:
+def _rank(field: FormField) -> tuple[bool, ...]:
     """The name and what must be given come first, and tables last."""
     return field.path[-1] != "name", not field.required, bool(field.fields), bool(field.default)
 

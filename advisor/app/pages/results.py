@@ -12,7 +12,7 @@ from starlette.responses import FileResponse, JSONResponse, Response
 
 from advisor.app.pages.visit import PROJECT, Visit, go, route, site_name
 from advisor.app.projects import DELETED, SCENARIO, Project
-from advisor.app.runs import INPUTS, RESULTS, Run, find_run, runs_of, start_run
+from advisor.app.runs import INPUTS, RESULTS, ProjectRun, find_run, runs_of, start_run
 from advisor.app.values import shown
 from advisor.app.work import do_run
 from advisor.common.errors import InputError
@@ -112,7 +112,7 @@ def compare(visit: Visit) -> Response:
     return visit.page("compare.html", pair=pair, by_site=by_site, changes=_changes(visit.project, pair[0], pair[1]))
 
 
-def _changes(project: Project, first: Run, second: Run) -> Table:
+def _changes(project: Project, first: ProjectRun, second: ProjectRun) -> Table:
     """The keys that differ between two runs' inputs, and the files that differ under one name."""
     one, other = (Project(project.path(run.folder / INPUTS)) for run in (first, second))
     a, b = (dict(_leaves(keys, keys, ())) for keys in (read_toml(side.path(SCENARIO)) for side in (one, other)))
@@ -133,7 +133,7 @@ def _leaves(keys: dict[str, Any], value: Any, path: KeyPath) -> Iterator[tuple[s
         yield place(keys, path), shown(value)
 
 
-def _run(visit: Visit) -> Run:
+def _run(visit: Visit) -> ProjectRun:
     if run := find_run(visit.project, visit.request.path_params["run"]):
         return run
     raise HTTPException(404)

@@ -13,7 +13,7 @@ from starlette.requests import Request
 from starlette.responses import HTMLResponse, RedirectResponse, Response
 from starlette.routing import Route
 
-from advisor.app.fields import Field, fields_of
+from advisor.app.fields import FormField, fields_of
 from advisor.app.forms import Form, Keys
 from advisor.app.guard import MAX_UPLOAD_MB
 from advisor.app.projects import DELETED, ConflictError, Project, Projects
@@ -81,7 +81,7 @@ class Visit:
 
     def fields(
         self, table: Schema, saved: Any, path: KeyPath, offers: Mapping[str, Schema] | None = None
-    ) -> list[Field]:
+    ) -> list[FormField]:
         return fields_of(table, saved, path, {name: name for name in self.project.files()}, offers or {})
 
     def submit(self, form: Form, start: Keys | None = None, check: Callable[[], None] = lambda: None) -> bool:
@@ -100,7 +100,7 @@ class Visit:
             form.mark_conflict()
         return not form.failed
 
-    def _typed(self, field: Field) -> str:
+    def _typed(self, field: FormField) -> str:
         if field.control == "file" and (stored := self.store(f"{field.name}:upload")):
             field.choices = field.choices | {stored[0]: stored[0]}
             return stored[0]

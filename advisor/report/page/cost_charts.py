@@ -60,7 +60,7 @@ def comparison(site: SiteAdvice) -> Chart | None:
     colours = [BLUE if option.schedule == site.recommended else PALE for option in options]
     unchanged = [option.unchanged.cost for option in options]
     if site.has_equipment:
-        kept = [run and run.cost for run in map(achievable, options)]
+        kept = [run.cost if run else None for run in map(achievable, options)]
         best = [
             o.optimized.cost if o.optimized and cost is None else None for o, cost in zip(options, kept, strict=True)
         ]
