@@ -11,6 +11,7 @@ from advisor.api.bill import bill
 from advisor.api.inspect import inspect
 from advisor.api.plan import plan
 from advisor.api.study import run_study
+from advisor.api.verify import verify
 from advisor.common.errors import CheckError, InputError
 from advisor.version import __version__ as __version__
 
@@ -24,11 +25,13 @@ __all__ = [
     "Option",
     "SiteAdvice",
     "StudyResult",
+    "Verification",
     "advise",
     "bill",
     "inspect",
     "plan",
     "run_study",
+    "verify",
 ]
 
 if TYPE_CHECKING:
@@ -37,6 +40,7 @@ if TYPE_CHECKING:
     from advisor.results.advice import Advice, Option, SiteAdvice
     from advisor.results.bills import BillResult
     from advisor.results.plan import DayPlan
+    from advisor.results.verify import Verification
 else:
     # The result types load on first use, so that `import advisor` and `advisor --help` stay quick.
     _HOMES = {
@@ -47,6 +51,7 @@ else:
         "Option": "results.advice",
         "SiteAdvice": "results.advice",
         "StudyResult": "batch.outputs.result",
+        "Verification": "results.verify",
     }
 
     def __getattr__(name: str) -> type:

@@ -1,5 +1,6 @@
 """Child processes, in which all reading and solving is done, so that pages stay quick and work can be cancelled."""
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -59,6 +60,8 @@ def _child(folder: Path, function: Callable[..., object], arguments: tuple[objec
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with_the_server, daemon=True).start()
     os.chdir(folder)
+    gc.freeze()  # What was imported stays shared with the fork server.
+    gc.set_threshold(100_000, 20, 100)
     function(*arguments)
 
 

@@ -1,6 +1,7 @@
 """The `advisor` command. Each command's module imports its heavy libraries only when it runs."""
 
 import errno
+import gc
 import os
 import sys
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from advisor.cli import advise, batch, bill, init, inspect, plan, serve, tariffs
+from advisor.cli import advise, batch, bill, init, inspect, plan, serve, tariffs, verify
 from advisor.common.arguments import as_flags
 from advisor.common.errors import CheckError, InputError
 from advisor.common.files import printable
@@ -18,7 +19,16 @@ _OUTPUT_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EPIP
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
-for _command in (serve.serve, init.init, advise.advise, bill.bill, inspect.inspect, plan.plan, batch.batch):
+for _command in (
+    serve.serve,
+    init.init,
+    advise.advise,
+    bill.bill,
+    inspect.inspect,
+    plan.plan,
+    verify.verify,
+    batch.batch,
+):
     app.command()(_command)
 app.add_typer(tariffs.app, name="tariffs")
 
@@ -38,6 +48,8 @@ def _advisor(
 
 def main() -> None:
     """Run the command line: exit status 2 for bad input, 1 for a plan that failed its check."""
+    # Imports and models make many objects that live to the end, so looking for garbage seldom pays.
+    gc.set_threshold(100_000, 20, 100)
     sys.stdout = sys.stdout or Path(os.devnull).open("w")  # noqa: SIM115 (it was closed before the start)
     try:
         try:
