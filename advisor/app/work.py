@@ -13,6 +13,8 @@ from advisor.common.errors import CheckError, InputError
 from advisor.common.files import write_text
 from advisor.report import answer
 from advisor.report.folder import PAGE
+from advisor.report.plan import plan_page
+from advisor.report.verify.answer import headline, portfolio_headline
 
 _TELL_EVERY_S = 0.1
 
@@ -56,8 +58,6 @@ def _advise(run: ProjectRun, out: Path) -> tuple[str, Sequence[Digest]]:
 
 
 def _plan(run: ProjectRun, out: Path, **arguments: Any) -> tuple[str, Sequence[Digest]]:
-    from advisor.report.plan import plan_page
-
     run.update(message="Planning the day")
     plan = advisor.plan(SCENARIO, out=out, **arguments)
     write_text(out / PAGE, plan_page(plan))
@@ -66,4 +66,5 @@ def _plan(run: ProjectRun, out: Path, **arguments: Any) -> tuple[str, Sequence[D
 
 def _verify(run: ProjectRun, out: Path, **arguments: Any) -> tuple[str, Sequence[Digest]]:
     run.update(message="Billing the months with and without the changes")
-    return advisor.verify(SCENARIO, out=out, **arguments).summary, ()
+    result = advisor.verify(SCENARIO, out=out, **arguments)
+    return portfolio_headline(result) if result.sites[1:] else headline(result.sites[0]), ()

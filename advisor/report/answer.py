@@ -125,7 +125,7 @@ def sites_table(advice: Advice) -> Table:
         advised = STAY if site.recommended and site.recommended == site.current_schedule else site.recommended
         advised = advised or ("get meter data" if site.from_bills and site.from_bills.needs_interval_data else "none")
         today = _unchanged(present) if present and not site.from_bills else f.UNKNOWN
-        paid = f.dollars(site.from_bills.paid if site.from_bills else None)
+        paid = f.dollars(site.paid.amount if site.paid and site.from_bills else None)
         return [site.name + " *" * site.provisional, site.current_schedule or "", advised, today, paid, *figures]
 
     best_case = any(site.has_equipment and site.saving and site.saving.achievable is None for site in advice.sites)
