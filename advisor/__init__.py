@@ -11,6 +11,7 @@ from advisor.api.bill import bill
 from advisor.api.inspect import inspect
 from advisor.api.plan import plan
 from advisor.api.study import run_study
+from advisor.api.tariffs import import_tariff
 from advisor.api.verify import verify
 from advisor.common.errors import CheckError, InputError
 from advisor.version import __version__ as __version__
@@ -28,6 +29,7 @@ __all__ = [
     "Verification",
     "advise",
     "bill",
+    "import_tariff",
     "inspect",
     "plan",
     "run_study",

@@ -6,7 +6,7 @@ import os
 import platform
 from pathlib import Path
 
-NAMES = ("solver", "equipment", "bills", "choice", "replay", "meter", "batch", "app")
+NAMES = ("solver", "equipment", "bills", "choice", "replay", "meter", "urdb", "batch", "app")
 
 
 def main() -> None:

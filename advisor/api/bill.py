@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from os import PathLike, fspath
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,11 +12,12 @@ from advisor.common.errors import Note
 
 if TYPE_CHECKING:
     from advisor.results.bills import BillResult
+    from advisor.tariff.schema import Tariff
 
 
 def bill(
     source: Input,
-    schedule: FilePath | None = None,
+    schedule: FilePath | Tariff | None = None,
     *,
     out: FilePath | None = None,
     rate_book: str | None = None,
@@ -25,7 +27,7 @@ def bill(
     timezone: str | None = None,
     column: str | None = None,
 ) -> BillResult:
-    """Bill all the data line by line, on a schedule's name or file. Default: each site's current schedule.
+    """Bill all the data line by line, on a schedule's name, file or import. Default: each site's current one.
 
     `out` is a folder for the workbook, or the workbook's own name.
     """
@@ -36,7 +38,7 @@ def bill(
     workbook = None if out is None else workbook_path(Path(out))
     if workbook:
         check_folder(workbook.parent, [workbook.name], scenario.inputs)
-    result = bill_scenario(scenario, None if schedule is None else str(schedule))
+    result = bill_scenario(scenario, fspath(schedule) if isinstance(schedule, PathLike) else schedule)
     if workbook is None:
         return result
     from advisor.report.workbook.bill import write_bill_workbook

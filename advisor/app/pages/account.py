@@ -15,8 +15,8 @@ from advisor.app.values import Schema
 from advisor.common.errors import InputError
 from advisor.scenario.schema import KINDS
 from advisor.tariff import books
+from advisor.tariff.files.write import toml_text
 from advisor.tariff.schema import Tariff
-from advisor.tariff.write import toml_text
 
 _SCHEDULE_KEYS = ("current_schedule", "previous_schedule", "standard_schedule", "schedules")
 _FIRST = {

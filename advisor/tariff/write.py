@@ -1,1 +1,0 @@
-from advisor.tariff.files.write import toml_text as toml_text
