@@ -16,7 +16,6 @@ LOADS = 3
 
 
 def run(loads: Path) -> None:
-    # No benchmark load is from this year, so the sunshine is averaged over shifts as a typical year's is.
     output_kw = samples.office()["solar_kw"]
     sunshine = pd.Series(
         output_kw, pd.date_range(f"{samples.YEAR}-01-01", periods=len(output_kw), freq="30min", tz="America/New_York")

@@ -1,6 +1,7 @@
 """Validated keys and a reader of files, to a scenario in memory."""
 
 import difflib
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from datetime import date
@@ -23,6 +24,9 @@ from advisor.tariff.catalog import Catalog
 from advisor.tariff.contract import Account, SiteSeries
 from advisor.tariff.history import PeakHistory
 from advisor.tariff.schema import Tariff
+
+_HINT = re.compile(r"`(unit|stamps|timezone|column)=([^`]+)`")
+_SITE_HINT = re.compile(r" \(or the site's `\w+` key\)")
 
 
 def resolve(keys: ScenarioKeys, folder: Path, source: str, read: Reader = read_request) -> Scenario:
@@ -118,12 +122,18 @@ class _Resolver:
             return None
         if (scale := series_file(keys.baseline).scale) < 0:
             raise InputError(f"scale is {scale:g}, but a baseline is a load. Give a scale of zero or more.")
-        readings: Load = self.read(sources.baseline_request(keys, self.folder))
-        return readings.scaled(scale)
+        return self._own_file(sources.baseline_request(keys, self.folder), scale)
 
     def _series(self, keys: SiteKeys, file: SeriesFile) -> Load:
-        readings: Load = self.read(sources.series_request(keys, file, self.folder))
-        return readings.scaled(file.scale)
+        return self._own_file(sources.series_request(keys, file, self.folder), file.scale)
+
+    def _own_file(self, request: Request | None, scale: float) -> Load:
+        try:
+            readings: Load = self.read(request)
+        except InputError as error:
+            raise InputError(_with_own_hints(str(error))) from error
+        notes = tuple(Note(note.code, _with_own_hints(note.message)) for note in readings.notes)
+        return replace(readings.scaled(scale), notes=notes)
 
     def _dated(self, kind: Literal["prices", "events"], keys: SiteKeys, load: Load | None) -> Any:
         """Prices or events, on the site's clock, which its meter file may be alone in naming."""
@@ -167,6 +177,11 @@ class _Resolver:
         if any(other.name.casefold() == current.name.casefold() and other != current for other in self.named):
             raise InputError(f"another tariff in schedules is named {current.name} too. Change the name in its file.")
         return current
+
+
+def _with_own_hints(message: str) -> str:
+    """The site's hints, and so a command's flags, are for its meter file. Any other file has hints of its own."""
+    return _HINT.sub(r'{ file = "...", \1 = \2 }', _SITE_HINT.sub("", message))
 
 
 def _scaled(load: Load, scale: float) -> Load:

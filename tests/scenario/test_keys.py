@@ -1,6 +1,7 @@
 """The keys for control, verification, hourly prices and purchases, and what a form needs of every key."""
 
 import re
+import tomllib
 
 import pytest
 
@@ -101,3 +102,15 @@ def test_a_price_that_may_not_mean_what_it_says_is_remarked(meter, keys, said):
     keys = {name: meter if value is None else value for name, value in keys.items()}
     (note,) = read_scenario({"site": [{"load": meter, "battery": [{**BATTERY, **keys}]}]}).notes
     assert said in note.message
+
+
+def test_a_hint_for_an_assets_file_is_spelt_as_its_own_key(tmp_path, meter):
+    stamps = [f"2019-07-0{day} {hour:02d}:00" for day in (1, 2) for hour in range(24)]
+    path = tmp_path / "sun.csv"
+    path.write_text("time,roof_kw,ground_kw\n" + "".join(f"{at},{n % 5},{n % 7}\n" for n, at in enumerate(stamps)))
+    with pytest.raises(InputError) as refusal:
+        read_scenario({"site": [{"load": meter, "solar": [{"production": str(path)}]}]})
+    hint = tomllib.loads("production = " + re.search(r"\{ file.*?\}", str(refusal.value))[0])["production"]
+    assert "`" not in str(refusal.value) and not refusal.value.choices
+    site = read_scenario({"site": [{"load": meter, "solar": [{"production": hint | {"file": str(path)}}]}]}).site()
+    assert site.solar_ac_kw == 4

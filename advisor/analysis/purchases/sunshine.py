@@ -1,13 +1,17 @@
-"""Sunshine of another year meets the site's peaks by chance, so its worth is averaged over shifts of a few days."""
+"""Sunshine of a typical year meets the site's peaks by chance, so its worth is averaged over shifts of a few days."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from statistics import fmean
 
 import numpy as np
 
-from advisor.analysis.case import Case
+from advisor.analysis.case import Case, Outcome
 from advisor.analysis.options import PricedOption
 from advisor.analysis.settings import AdviceSettings
+from advisor.assets.kinds.solar import Solar
+from advisor.assets.plant import Dispatch
 from advisor.assets.series import from_other_dates
 from advisor.optimize.problem import DEFAULT_TIME_LIMIT_S, ImportLimitError, Settings
 from advisor.scenario.resolved import Site
@@ -17,21 +21,31 @@ SHIFT_DAYS = range(-3, 4)
 
 def luck(priced: PricedOption, settings: AdviceSettings) -> float:
     """How many dollars a year less the site pays with the sunshine as dated than on average over the shifts."""
-    if priced.advised is None:
-        case, run = priced.case, priced.case.left_alone()
-    else:
-        case, run = priced.advised
-    if run is None or not _typical_years(case):
+    if not _typical_years(priced.case):
         return 0.0
-    shifted = (case.with_site(_shifted(case, days)) for days in SHIFT_DAYS if days)
-    costs = [cost for other in shifted if (cost := _cost(other, priced, settings)) is not None]
-    return fmean([float(run.cost), *costs]) - float(run.cost)
+    if priced.advised and priced.advised[0].steered:
+        case, dated = priced.advised
+        run = partial(_steered, bought=dated.dispatch, settings=settings)
+        return _luck(case, dated, run)
+    alone = priced.case.left_alone()
+    return _luck(priced.case, alone, Case.left_alone) if alone else 0.0
+
+
+def _luck(case: Case, dated: Outcome, run: Callable[[Case], Outcome | None]) -> float:
+    """A shift that breaks a limit has no cost to count."""
+    outcomes = [dated, *(run(case.with_site(_shifted(case, days))) for days in SHIFT_DAYS if days)]
+    return fmean(float(outcome.cost) for outcome in outcomes if outcome) - float(dated.cost)
 
 
 def _typical_years(case: Case) -> list[tuple[str, str]]:
-    series = case.site.series
-    files = [(asset.name, "production") for asset in case.site.assets if "production" in asset.files]
-    return [file for file in files if from_other_dates(series[file], case.readings)]
+    """A typical year may be laid on any dates, the load's included, so only the user can say that it is not one."""
+    arrays = [asset for asset in case.site.assets if isinstance(asset, Solar) and asset.production]
+    return [
+        (array.name, "production")
+        for array in arrays
+        if not (array.same_weather or array.installed)
+        or from_other_dates(case.site.series[array.name, "production"], case.readings)
+    ]
 
 
 def _shifted(case: Case, days: int) -> Site:
@@ -42,15 +56,10 @@ def _shifted(case: Case, days: int) -> Site:
     return replace(case.site, series=series)
 
 
-def _cost(case: Case, priced: PricedOption, settings: AdviceSettings) -> float | None:
-    """Run as `priced` is. None where that breaks a limit."""
-    if priced.advised is None:
-        run = case.left_alone()
-    elif settings.replay:
-        run = case.simulate(priced.advised[1].dispatch).outcome
-    else:
-        try:
-            run = case.optimize(Settings(settings.time_limit_s or DEFAULT_TIME_LIMIT_S))
-        except ImportLimitError:
-            run = None
-    return None if run is None else float(run.cost)
+def _steered(case: Case, bought: Dispatch, settings: AdviceSettings) -> Outcome | None:
+    if settings.replay:
+        return case.simulate(bought).outcome
+    try:
+        return case.optimize(Settings(settings.time_limit_s or DEFAULT_TIME_LIMIT_S))
+    except ImportLimitError:
+        return None

@@ -46,6 +46,9 @@ class Solar(MeteredAsset):
     name: Label = key("Name", "Its name in results.", "solar")
     production: Series | None = key("Production file", "Its AC output: a file of any year, or from PVWatts.", None)
     scale: float = key("Multiplier", "Multiplies the production: kW planned over the file's kW.", 1, ge=0, le=1e6)
+    same_weather: bool = key(
+        "Same weather as the load", "The production is that of the load's own days, not of a typical year.", False
+    )
     sizing: SolarSizing | None = key("Choose the size", "Prices at which the size that pays best is chosen.", None)
 
     @model_validator(mode="after")

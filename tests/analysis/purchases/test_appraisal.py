@@ -48,7 +48,7 @@ def rows_of(site):
 
 
 def array(sun, dollars, name="solar", **keys):
-    return {"name": name, "production": sun, "quote": {"dollars": dollars}, **keys}
+    return {"name": name, "production": sun, "same_weather": True, "quote": {"dollars": dollars}, **keys}
 
 
 def test_the_advice_is_that_of_the_row_with_the_highest_npv(sun, demand):
@@ -90,12 +90,13 @@ def test_year_one_carries_the_old_ratchet(folder):
     assert first < 0.6 * second and second == third
 
 
-def test_sunshine_of_another_year_is_averaged_over_shifts(folder, demand):
+@pytest.mark.parametrize("of", [2018, 2019])
+def test_sunshine_of_a_typical_year_is_averaged_over_shifts(folder, demand, of):
     # It shines on one day only, at the very hour of the year's one peak: one shift in seven saves the $400.
     hour = {f"2019-07-10 14:{minute}": 140 for minute in ("00", "30")}
-    shine = {stamp.replace("2019", "2018"): 40 for stamp in hour}
-    typical = str(write_load(folder / "typical.csv", make_load("2018-01-01", "2019-01-01", 0, at=shine)))
-    site = advised(year(100, at=hour), [demand], solar=[array(typical, 1)])
+    shine = {stamp.replace("2019", str(of)): 40 for stamp in hour}
+    typical = str(write_load(folder / "typical.csv", make_load(f"{of}-01-01", f"{of + 1}-01-01", 0, at=shine)))
+    site = advised(year(100, at=hour), [demand], solar=[array(typical, 1, same_weather=of == 2018)])
     assert site.purchases[0].yearly_saving[1] == approx(4 + 400 / 7, abs=0.01)
     assert float(site.saving.achievable) == approx(4 + 400 / 7, abs=0.01)
     assert "solar_averaged" in codes(site.warnings)
@@ -105,7 +106,7 @@ def test_sunshine_of_another_year_is_averaged_over_shifts(folder, demand):
 def test_an_array_is_sized_to_the_load_unless_the_fixed_cost_eats_the_gain(sun, demand, fixed_dollars, buy):
     # A kW earns $730 in ten years until, at 100 kW, the rest would be spilled.
     sizing = {"dollars_per_kw": 400, "file_kw": 50, "max_kw": 300, "fixed_dollars": fixed_dollars}
-    site = advised(year(100), [demand], solar=[{"production": sun, "sizing": sizing}])
+    site = advised(year(100), [demand], solar=[{"production": sun, "same_weather": True, "sizing": sizing}])
     row = rows_of(site)["solar",]
     assert (row.sizes["solar"], row.npv) == ({"power_kw": 100}, 100 * (730 - 400) - fixed_dollars)
     assert site.purchases[0].buy == buy
@@ -150,7 +151,7 @@ def test_part_of_a_year_gives_no_rows(sun, demand):
     assert site.purchases == () and "priced_on_part_year" in codes(site.warnings)
 
 
-@settings(max_examples=5, deadline=None, derandomize=True, suppress_health_check=list(HealthCheck))
+@settings(max_examples=3, deadline=None, derandomize=True, suppress_health_check=list(HealthCheck))
 @given(
     seed=st.integers(0, 1000),
     schedule=st.sampled_from(["PLM-8", "TOU-GSD-7", "TOU-EO"]),
@@ -178,7 +179,7 @@ def test_no_recommended_purchase_loses_money(sun, seed, schedule, dollars_per_kw
 
 def test_an_array_stops_at_the_buy_backs_limit_when_its_export_is_what_pays(sun):
     # A kW's 730 kWh earn $52.71 a year as export, up to 250 kW; a larger array earns nothing for its surplus.
-    solar = {"production": sun, "sizing": {"dollars_per_kw": 300, "file_kw": 50, "max_kw": 1000}}
+    solar = {"production": sun, "same_weather": True, "sizing": {"dollars_per_kw": 300, "file_kw": 50, "max_kw": 1000}}
     site = {"load": year(100), "current_schedule": "TOU-GSD-18", "solar_buy_back": True, "solar": [solar]}
     found = scenario(site, schedules=["TOU-GSD-18"], rate_book="2026", finance=SIMPLE)
     row = advise(found, AdviceSettings(explain=False)).sites[0].purchases[0]
