@@ -1,0 +1,1 @@
+"""`control`: the controller on a real site, a reading at a time."""
