@@ -9,6 +9,7 @@ from advisor.billing.bill import bill_load
 from advisor.common.arrays import Floats
 from advisor.common.errors import Note
 from advisor.common.text import counted
+from advisor.control.day_plan.backtest import follow_plans
 from advisor.control.simulate import Replay, replay
 from advisor.results.rules import Replayed
 from advisor.tariff.contract import Contract
@@ -29,7 +30,8 @@ def backtest(
     control: str = "live",
 ) -> tuple[Replay | None, tuple[Note, ...]]:
     """The replay of the equipment that `bought` sizes; None if it broke a limit, and a note then says which."""
-    run, schedule = replay(plant, contract, cycles, bought, earlier=earlier, peaks=peaks), contract.tariff.name
+    runner = follow_plans if control == "day_plan" else replay
+    run, schedule = runner(plant, contract, cycles, bought, earlier=earlier, peaks=peaks), contract.tariff.name
     if breach := _breach(plant, run.dispatch, schedule) or _unfinished(plant, run, schedule):
         return None, (breach,)
     return run, tuple(_unneeded(plant, run, schedule))

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class BilledPeak:
-    """The highest half hour of some hours, in this billing cycle before the day."""
+    """The highest demand window of some hours, in this billing cycle before the day."""
 
     name: str
     """The tariff's period, or "all hours"."""
@@ -46,11 +46,13 @@ class DayCap:
     name: str
     hours: str
     kw: float
-    """Rounded up. Up to it the bills are no higher than the plan's."""
+    """Rounded up. The equipment holds it on the forecast."""
     forecast_peak_kw: float
     """In those hours, if nothing is steered."""
     dollars_per_kw_over: Decimal
     """What one kW above it adds to this bill and later ones."""
+    billed_anyway_kw: float
+    """Up to this, a peak adds nothing to this bill or to any later one."""
 
     def holds(self, minute: Ints) -> Flags:
         """Which minutes of the day lie in its hours."""
@@ -62,7 +64,7 @@ class DayCap:
 
 @dataclass(frozen=True)
 class DaySaving:
-    """The plan against steering nothing, on the forecast."""
+    """What the day adds to the saving of its month, on the forecast. A kW counts on the first day that shaves it."""
 
     peaks: Decimal
     """From lower peaks, on this bill."""
@@ -90,6 +92,8 @@ class DayPlan:
     summary: str
     worth_shedding: bool
     """Whether holding the day's peaks down saves anything."""
+    at_stake: Decimal
+    """What the forecast's peaks would add to this bill and later ones if nothing were steered today."""
     saving: DaySaving
     billed_peaks: tuple[BilledPeak, ...]
     ratchets: tuple[RatchetInForce, ...]
@@ -124,16 +128,16 @@ class DayPlan:
         return {"format": 1, **facts, "setpoints": _rows(self.operation), "overnight_setpoints": overnight}
 
     def to_frame(self) -> pd.DataFrame:
-        """The setpoints, indexed by the start of each half hour."""
+        """The setpoints, indexed by the start of each interval."""
         return dispatch_frame(self.operation).assign(**self.columns)
 
 
 def _rows(operation: Operation) -> list[dict[str, Any]]:
-    load = operation.load
+    load, meter_kw = operation.load, sum(operation.changes_kw.values(), operation.original_kw)
     return [
         {
             "timestamp": load.clock.time(row).isoformat(timespec="minutes"),
-            "kw": float(load.kw[row]),
+            "kw": _rounded(meter_kw[row]),
             "original_kw": _rounded(operation.original_kw[row]),
             "changes_kw": {name: _rounded(kw[row]) for name, kw in operation.changes_kw.items()},
             "stored_kwh": {name: _rounded(kwh[row]) for name, kwh in operation.stored_kwh.items()},

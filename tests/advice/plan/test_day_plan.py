@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 
 import advisor
 from advisor.advice.plan.day_plan import plan_day
-from advisor.advice.plan.forecast import look_ahead
 from advisor.common.errors import InputError
 from advisor.meter.read import read_load
 from tests.advice.scenes import codes, scenario
@@ -60,29 +59,34 @@ def test_nothing_is_gained_under_a_peak_that_is_billed_already(tmp_path):
 def test_read_dates_say_which_peaks_are_this_cycles(tmp_path):
     load = make_load("2019-06-01", "2019-07-17", 200, at={"2019-07-09 16:00": 450})
     plan = planned(tmp_path, "TOU-GSD-7", 400, load, read_dates=[date(2019, 6, 12), date(2019, 7, 12)])
-    assert (plan.billing_month, caps(plan)["on-peak"]) == ("2019-08", 350)
+    # 350 kW can just be held, and a load that has jumped before earns a margin.
+    assert plan.billing_month == "2019-08"
+    assert 350 < caps(plan)["on-peak"] < 365
 
 
-def test_nothing_is_gained_under_a_stated_ratchet(tmp_path):
+def test_under_an_old_peak_only_the_bills_after_it_has_aged_out_gain(tmp_path):
     plan = planned(tmp_path, "PLM-8", 400, peak_history={"2018-09": 800})
     assert [ratchet.kw for ratchet in plan.ratchets] == [0.95 * 800]
-    assert not plan.worth_shedding
-    assert not plan.operation.changes_kw["battery"].any()
+    assert (caps(plan), plan.caps[0].billed_anyway_kw, plan.saving.peaks) == ({"all hours": 350}, 200, 0)
+    # September 2018 holds July and August; the ten bills from September 2019 keep 95% of today's peak.
+    assert 10 * 47.5 * 14.68 <= plan.saving.later_bills <= 10 * 47.5 * 16.40
 
 
 def test_a_record_peak_costs_eleven_later_bills_too(tmp_path):
     plan = planned(tmp_path, "PLM-8", 400)
-    # About 146,000 kWh a month lies in the third band at 350 kW and in the second at 400, where a kW costs
-    # 200 x (8.426 - 1.0855) cents = $14.68, and in the third band $1.08 more.
-    assert 50 * 14.68 <= plan.saving.peaks <= 50 * 15.76
-    assert 11 * 47.5 * 14.68 <= plan.saving.later_bills <= 11 * 47.5 * 15.76
+    # About 146,000 kWh a month lies in the second band at 400 kW, where a kW costs 200 x (8.426 - 1.0855) cents
+    # = $14.68, and in the fourth at 200 kW, where it costs 200 x (8.426 + 1.0855 + 0.8166 - 3 x 0.7106) = $16.39.
+    assert 50 * 14.68 <= plan.saving.peaks <= 50 * 16.40
+    assert 11 * 47.5 * 14.68 <= plan.saving.later_bills <= 11 * 47.5 * 16.40
     assert "ratchet_history_missing" in codes(plan.warnings)
 
 
-def test_in_winter_the_cap_is_where_60_percent_reaches_the_ratchet(tmp_path):
-    load = make_load("2019-08-01", "2019-10-16", 200, at={"2019-08-14 16:00": 600})
+def test_a_winter_peak_under_the_summers_ratchet_is_not_called_billed_anyway(tmp_path):
+    load = make_load("2019-08-01", "2019-10-16", 200, at={"2019-08-14 16:00": 500})
     plan = planned(tmp_path, "PLM-8", 400, load, date(2019, 10, 16), battery=[], stored={})
-    assert caps(plan) == {"all hours": 0.95 * 600 / 0.6}
+    # 60% of it outlasts August's peak by two bills.
+    assert (caps(plan), plan.caps[0].billed_anyway_kw) == ({"all hours": 400}, 200)
+    assert "billed anyway" not in plan.summary
 
 
 def test_the_stated_level_limits_an_early_peak(tmp_path):
@@ -188,9 +192,12 @@ def test_the_command_refuses_bad_flags_without_a_traceback(flags):
     assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)
 
 
-def test_the_day_that_stands_for_this_one_brings_its_exports():
+def test_the_days_that_stand_for_this_one_bring_their_surplus(tmp_path):
     noon = (HISTORY.clock.minute >= 12 * 60) & (HISTORY.clock.minute < 13 * 60)
     history = replace(HISTORY, kw=HISTORY.kw * ~noon, export_kw=30.0 * noon)
-    site = scenario({"load": HISTORY, "current_schedule": "TOU-GSD-7", "battery": [LOSSLESS]}).site(None)
-    ahead = look_ahead(site, history, DAY, None, date(2019, 8, 1))
-    assert ahead.load.export_kw[23:27].tolist() == [0, 30, 30, 0]
+    solar = {"submeter": write_load(tmp_path / "solar.csv", HISTORY.with_kw(230.0 * noon)).as_posix()}
+    site = {"load": history, "current_schedule": "PLM-8", "battery": [LOSSLESS], "solar": [solar]}
+    plan = plan_day(scenario(site), DAY)
+    # With no room under the 200 kW that are billed already, the store fills where the sun makes some.
+    assert plan.operation.changes_kw["battery"][23:27].tolist() == [0, 100, 100, 0]
+    assert plan.operation.load.kw[24:26].tolist() == [70, 70]
