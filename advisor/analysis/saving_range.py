@@ -3,26 +3,34 @@
 A saving on energy is made on hundreds of days and hardly varies. A saving on a peak is made in one half hour, and
 varies a great deal: so it is steady where twelve bills each have their own peak, and a gamble where a ratchet lets one
 peak set them all. Each month's peaks are billed again to see what hangs on them.
+
+The settings are fitted to hold in four years of five: `benchmarks/saving_range.py` measures that.
 """
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
-from math import hypot
+from math import exp, hypot
 
 import numpy as np
 
 from advisor.billing.bill import Bill, bill_usage
+from advisor.billing.lines import to_cents
 from advisor.billing.usage import Determinants, Peak
 from advisor.common.arrays import Floats
 from advisor.results.advice import Option
 from advisor.tariff.contract import Contract
 from advisor.tariff.periods import Slot
+from advisor.tariff.prices import exact
 
-_FOUR_IN_FIVE = 1.2816
-"""Standard deviations that leave a tenth on each side."""
-_SHAVING_VARIES = 0.3
-_STEADY_VARIES = 0.05
+_ONE_PEAK_LOG = 0.65
+"""A saving that hangs on one peak moves by up to this factor's logarithm: from about a half to about double."""
+_SPREAD_POWER = 1.5
+"""Above 1, because a month's peak is a milder extreme than a year's, beside being one of several."""
+_REST_SHARE = 0.05
+"""By how much the rest of a saving moves."""
+_PEAK_RISE = Decimal("1.1")
+"""How far a month's peak moves with the same energy, which two schedules price differently."""
 
 
 @dataclass(frozen=True)
@@ -45,26 +53,52 @@ class BilledRun:
         assert bill and cost is not None
         return cls(contract, bill, bill, cost)
 
-    def at_stake(self) -> Floats:
-        """For each month, what the year's bills would gain if its peaks were not shaved."""
-        usages = [month.usage for month in self.bill.months]
-        dollars = np.zeros(len(usages))
-        for place, month in enumerate(self.unchanged.months):
-            if (peaks := month.usage.peaks) != usages[place].peaks:
-                unshaved = replace(usages[place], peaks=peaks, other_peaks=month.usage.other_peaks)
-                dollars[place] = self.rise([*usages[:place], unshaved, *usages[place + 1 :]])
-        return dollars
+    def shaving(self) -> tuple[float, Floats]:
+        """What the bills would rise by if no peak were shaved, and if only one month's were not."""
+        unshaved = [
+            replace(usage, peaks=month.usage.peaks, other_peaks=month.usage.other_peaks)
+            for usage, month in zip(self._usages, self.unchanged.months, strict=True)
+        ]
+        return self._rise(unshaved), self._rises(unshaved)
 
-    def rise(self, usages: Sequence[Determinants]) -> float:
-        return float(bill_usage(usages, self.contract).total - self.bill.total)
+    def exposure(self) -> Floats:
+        """For each month, what the bills would rise by with its peaks higher."""
+        return self._rises([with_peaks_times(usage, _PEAK_RISE) for usage in self._usages])
+
+    @property
+    def _usages(self) -> list[Determinants]:
+        return [month.usage for month in self.bill.months]
+
+    def _rises(self, others: Sequence[Determinants]) -> Floats:
+        """With each month in turn replaced by its other."""
+        own = self._usages
+        return np.array([self._rise([*own[:place], other, *own[place + 1 :]]) for place, other in enumerate(others)])
+
+    def _rise(self, usages: Sequence[Determinants]) -> float:
+        return 0.0 if usages == self._usages else float(bill_usage(usages, self.contract).total - self.bill.total)
 
 
 def saving_range(before: BilledRun, after: BilledRun) -> tuple[Decimal, Decimal]:
-    """The 10th and the 90th percentile of what one run saves against the other next year."""
+    """The 10th and the 90th percentile of what one run saves against the other next year, at the same prices."""
     saving = before.cost - after.cost
-    at_stake = after.at_stake() - before.at_stake()
-    spread = _FOUR_IN_FIVE * hypot(_SHAVING_VARIES * hypot(*at_stake), _STEADY_VARIES * float(saving))
-    return saving - round(Decimal(spread), 2), saving + round(Decimal(spread), 2)
+    (shaved, by_month), (shaved_before, by_month_before) = after.shaving(), before.shaving()
+    on_peaks = shaved - shaved_before
+    down, up = _shaving_spread(on_peaks, by_month - by_month_before)
+    rest = _REST_SHARE * (float(saving) - on_peaks)
+    if after.contract.tariff is not before.contract.tariff:
+        rest = hypot(rest, *(after.exposure() - before.exposure()))
+    return saving - to_cents(exact(hypot(down, rest))), saving + to_cents(exact(hypot(up, rest)))
+
+
+def _shaving_spread(dollars: float, by_month: Floats) -> tuple[float, float]:
+    """How far a saving on peaks may fall, and rise."""
+    if not (size := max(abs(dollars), float(np.abs(by_month).max()))):
+        return 0.0, 0.0
+    # 1 where one peak decides it all, and 0.29 where twelve have equal parts.
+    concentration = min(hypot(*by_month) / size, 1.0)
+    factor = exp(_ONE_PEAK_LOG * concentration**_SPREAD_POWER)
+    shrinks, grows = size * (1 - 1 / factor), size * (factor - 1)
+    return (shrinks, grows) if dollars >= 0 else (grows, shrinks)
 
 
 def with_kwh_times(usage: Determinants, factor: Decimal) -> Determinants:
