@@ -14,8 +14,10 @@ from advisor.analysis.year import Year
 from advisor.assets.plant import Plant
 from advisor.common.arrays import Floats
 from advisor.common.clock import month_start
+from advisor.common.grid import TimeGrid
 from advisor.results.advice import Opening
 from advisor.tariff.contract import Contract
+from advisor.tariff.cycles import Cycles
 from advisor.tariff.eligibility import Limit
 from advisor.tariff.schema import Tariff
 
@@ -30,7 +32,7 @@ def staying_eligible(year: Year, case: Case, verdict: Verdict) -> Floats | None:
         year.hours_of(tariff) if any(finding.cause is Cause.PASSES_BY_HOUR for finding in verdict.findings) else None
     )
     return _least(
-        np.maximum(_limit_kw(case, limit, upper_kw, hours_of), load.kw)
+        np.maximum(limit_kw(case.contract, case.load.grid, case.cycles, limit, upper_kw, hours_of), load.kw)
         for limit in tariff.eligibility.limits
         if (upper_kw := limits.upper_kw(limit))
     )
@@ -38,7 +40,7 @@ def staying_eligible(year: Year, case: Case, verdict: Verdict) -> Floats | None:
 
 def getting_in(year: Year, case: Case, verdict: Verdict) -> Floats | None:
     """What holds the site a margin under each limit that it breaks now."""
-    under_kw = (_limit_kw(case, limit, kw) for limit, kw in _targets(verdict))
+    under_kw = (limit_kw(case.contract, case.load.grid, case.cycles, limit, kw) for limit, kw in _targets(verdict))
     return _least([staying_eligible(year, case, verdict), *under_kw])
 
 
@@ -47,13 +49,14 @@ def _targets(verdict: Verdict) -> list[tuple[Limit, Decimal]]:
     return [(limit, upper_kw * (1 - limits.MARGIN)) for limit in broken if (upper_kw := limits.upper_kw(limit))]
 
 
-def _limit_kw(case: Case, limit: Limit, under_kw: Decimal, hours_of: Tariff | None = None) -> Floats:
+def limit_kw(
+    contract: Contract, grid: TimeGrid, cycles: Cycles, limit: Limit, under_kw: Decimal, hours_of: Tariff | None = None
+) -> Floats:
     """The most that the meter may show in each interval for the limit's figure to stay under `under_kw`.
 
     `hours_of` gives the periods for the kinder reading.
     """
-    tariff, cycles = case.contract.tariff, case.cycles
-    periods = (Contract(hours_of) if hours_of else case.contract).periods(case.load.grid)
+    tariff, periods = contract.tariff, (Contract(hours_of) if hours_of else contract).periods(grid)
     share = limits.kinder_share if hours_of else limits.share
     shares = [[float(share(limit, tariff, cycle.month, slot)) for slot in periods.slots] for cycle in cycles.cycles]
     extra_kw = np.array([[cycle.extra_kw] for cycle in cycles.cycles])
@@ -85,7 +88,7 @@ def opening(year: Year, case: Case, verdict: Verdict, plan: Outcome) -> Opening:
     )
     months_back = max((ratchet.months_back for ratchet in ratchets(tariff)), default=_MONTHS_BACK)
     limit, target_kw = targets[0]
-    worst = np.argmax(load.kw / _limit_kw(case, limit, target_kw))
+    worst = np.argmax(load.kw / limit_kw(case.contract, case.load.grid, case.cycles, limit, target_kw))
     day, after = load.clock.day, plan.operation.load
     missed = case.bill(after.with_kw(np.where(day == day[worst], load.kw, after.kw)))
     opens = month_start(last_over + months_back + 1)
