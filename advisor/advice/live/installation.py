@@ -39,6 +39,7 @@ _CYCLES_A_YEAR = 12
 _LONGEST_CYCLE_DAYS = 70
 _WATCHED_DAYS = 21
 _GRACE_DAYS = 3
+_ANY_DAY = date(2019, 1, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +110,12 @@ class Installation:
         held_kw = [*([] if plant.import_limit_kw is None else [plant.import_limit_kw])]
         held_kw += self._size_limits_kw(blank, year) if eligible else []
         return Controller(plant.devices, blank.grid, self.contract, year, np.min(held_kw, axis=0) if held_kw else None)
+
+    def standby_kw(self) -> dict[str, float]:
+        """By store, the constant draw that keeps its reserve up."""
+        grid = self._blank(_ANY_DAY, _ANY_DAY + timedelta(days=1)).grid
+        stores = (asset for asset in self.site.assets if isinstance(asset, StorageAsset))
+        return {store.name: self.site.with_assets([store]).limits(grid).base_kw.item(0) for store in stores}
 
     def past(self, time_s: float) -> Past:
         month = self.cycles_from(time_s)[0].month

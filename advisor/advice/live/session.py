@@ -12,7 +12,6 @@ from advisor.advice.live.state_file import StateFile
 from advisor.advice.live.watched import WatchedFiles
 from advisor.assets.devices import UninterruptibleLoad
 from advisor.assets.keys import MAX_KW
-from advisor.assets.kinds.battery import Battery
 from advisor.assets.kinds.solar import Solar
 from advisor.assets.kinds.storage import StorageAsset
 from advisor.common.clock import DAY_S
@@ -46,8 +45,8 @@ class LiveController:
     def __init__(self, installation: Installation, state: Path | None = None) -> None:
         self._installation, site = installation, installation.site
         self._zone, self._watched = ZoneInfo(site.timezone), WatchedFiles(installation)
-        self._stores = {asset.name: asset.tank() for asset in site.assets if isinstance(asset, StorageAsset)}
-        self._standby_kw = {asset.name: asset.standby_kw for asset in site.assets if isinstance(asset, Battery)}
+        self._stores = {asset.name: asset.spec() for asset in site.assets if isinstance(asset, StorageAsset)}
+        self._standby_kw = installation.standby_kw()
         self._solar = {asset.name for asset in site.assets if isinstance(asset, Solar)}
         self._data_end_s = float(site.load.start_s[-1] + site.load.grid.step_s) if site.load else None
         self._kept, self._closed = _Kept(), False
@@ -226,7 +225,7 @@ class LiveController:
 def _owner(installation: Installation) -> dict[str, str]:
     site = installation.site
     sizes = (
-        f"{asset.title} of {asset.tank().capacity_kwh:g} kWh" if isinstance(asset, StorageAsset) else asset.title
+        f"{asset.title} of {asset.spec().capacity_kwh:g} kWh" if isinstance(asset, StorageAsset) else asset.title
         for asset in site.assets
     )
     return {"site": site.name, "schedule": installation.tariff.name, "equipment": ", ".join(sizes) or "none"}
