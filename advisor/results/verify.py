@@ -140,6 +140,7 @@ class Promise:
 
     schedule: str
     saving: Decimal | None
+    from_switch: Decimal | None
     low: Decimal | None
     high: Decimal | None
 

@@ -62,9 +62,8 @@ class ForeseenSite(_Excerpt):
         if self.recommended is None or (saving := self.saving) is None:
             return None
         best_case = round(saving.schedule + saving.operation, 2)
-        yearly = (best_case if saving.achievable is None else saving.achievable, saving.low, saving.high)
-        expected, low, high = (None if self.provisional or one is None else exact(one) for one in yearly)
-        return Promise(self.recommended, expected, low, high)
+        yearly = best_case if saving.achievable is None else saving.achievable, saving.schedule, saving.low, saving.high
+        return Promise(self.recommended, *(None if self.provisional or one is None else exact(one) for one in yearly))
 
 
 class _ForeseenAdvice(_Excerpt):

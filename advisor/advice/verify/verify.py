@@ -25,6 +25,11 @@ from advisor.tariff.cycles import Cycles
 from advisor.tariff.prices import exact
 
 _BILLS_DIFFER = 0.02
+_RAN_BEFORE = Note(
+    "equipment_ran_before",
+    "The equipment is taken to have held the peaks down in the year before the data too. If it is newer than that, the "
+    "old peaks are still billed and its first year saves less than is shown. Give those peaks, or the earlier readings.",
+)
 
 
 def verify_scenario(scenario: Scenario, promises: Promises | None = None, site: str | None = None) -> Verification:
@@ -77,6 +82,8 @@ def _verify_site(scenario: Scenario, site: Site, foreseen: ForeseenSite | None) 
     misses = missed_peaks(site, load, cycles, flows, schedules, actual)
     previous = schedules.previous.tariff
     notes += [*flow_notes, *_unmeasured(site), *schedules.notes, *_month_notes(months, first)]
+    if flows and not first and any(note.code == "history_repeated" for note in schedules.notes):
+        notes += [_RAN_BEFORE] * (present.months_back > 0)
     notes += promise_notes(foreseen, present.name, previous.name) if foreseen else ()
     equipment, promise = tuple(flow.asset.name for flow in flows), foreseen.promise if foreseen else None
     warnings = tuple(gravest_first(notes))

@@ -64,8 +64,11 @@ def yearly_promise(site: SiteVerification) -> str:
     if site.promise is None or site.promise.saving is None:
         return ""
     promise = site.promise
-    spread = "" if promise.low is None else f", and most likely {f.dollar_range(promise.low, promise.high)}"
-    return f"For a typical year on {promise.schedule}, the advice foresaw {f.dollars(promise.saving)}{spread}."
+    spread = "" if promise.low is None else f" (most likely {f.dollar_range(promise.low, promise.high)})"
+    text = f"For a typical year on {promise.schedule}, the advice foresaw {f.dollars(promise.saving)}{spread}."
+    if promise.from_switch and promise.from_switch != promise.saving:
+        text += f" The switch alone was to bring {f.dollars(promise.from_switch)}."
+    return text
 
 
 def months_table(site: SiteVerification) -> Table:
@@ -76,7 +79,7 @@ def months_table(site: SiteVerification) -> Table:
 def years_table(site: SiteVerification) -> Table | None:
     if len(site.years) < 2:
         return None
-    rows = [(f"{f.month(year[0].month)} - {f.month(year[-1].month)}", Figures.of_all(year)) for year in site.years]
+    rows = [(f"{len(year)} from {f.month(year[0].month)}", Figures.of_all(year)) for year in site.years]
     return _table("Whole bills", rows, None, [site], "Year by year")
 
 

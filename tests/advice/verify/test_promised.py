@@ -35,7 +35,8 @@ def test_each_whole_month_stands_beside_what_was_foreseen_for_it(site):
     (found,) = result.sites
     assert [(one.promised, one.promised_saving) for one in found.months] == [(8000, 1000), (8700, 300), (None, None)]
     assert found.against_promise.over_promise == 1220 + 1269 - 1300
-    assert result.to_dict()["sites"][0]["promise"] == {"schedule": "New", "saving": 12000, "low": 9000, "high": 14000}
+    yearly = {"schedule": "New", "saving": 12000, "from_switch": 5000, "low": 9000, "high": 14000}
+    assert result.to_dict()["sites"][0]["promise"] == yearly
     assert promise_codes(result) == set()
 
 

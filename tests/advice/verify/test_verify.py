@@ -45,6 +45,19 @@ def test_each_bill_has_its_own_ratchet_and_the_saving_is_split_by_cause(tmp_path
     assert list(result.to_frame().saving_total) == [1220, 1269, 1288]
 
 
+def test_peaks_before_the_data_are_stated_or_else_taken_to_repeat_with_a_warning(tmp_path):
+    load, flow = office(end="2019-07-01")
+    stated, repeated = (
+        verify(scenario(tmp_path, load + flow, peak_history=history, **battery(flow)))
+        for history in (
+            {f"2018-{month:02}": 220 for month in range(7, 13)} | {f"2019-0{n}": 9 for n in range(1, 6)},
+            "repeat",
+        )
+    )
+    assert [bills(result)[0][0] for result in (stated, repeated)] == [6000 + 176 * 15, 6000 + 150 * 15]
+    assert ["equipment_ran_before" in codes(result) for result in (stated, repeated)] == [False, True]
+
+
 def test_a_switch_alone_and_equipment_alone(tmp_path):
     load, flow = office(end="2019-07-01")
     switch = verify(scenario(tmp_path, load)).saving
