@@ -2,6 +2,7 @@
 
 import csv
 import pickle
+import re
 from contextlib import nullcontext
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from advisor.batch.inputs.plan import Overrides
 from advisor.batch.run import run_study
 from advisor.batch.work.pool import InProcess
-from tests.support import make_load, write_load
+from tests.support import ROOT, make_load, write_load
 
 TEMPLATE = """
 riders = "none"
@@ -61,3 +62,8 @@ def job_of(order):
 def read_rows(out, name="results.csv"):
     with (out / name).open(encoding="utf-8", newline="") as file:
         return list(csv.DictReader(file))
+
+
+def examples(page, language):
+    """The code blocks of a page of the docs."""
+    return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.M | re.S)

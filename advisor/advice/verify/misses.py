@@ -53,7 +53,7 @@ def missed_peaks(
             if (cost := on_bills - to_cents(exact(price * over_kwh))) >= _LEAST_DOLLARS:
                 figures_kw = (round(float(kw), 1) + 0.0 for kw in (load.kw[row], cap_kw, change_kw[row]))
                 peak_kw, could_hold_kw, equipment_kw = figures_kw
-                at, elsewhere = load.clock.time(row), on_bills - added[place - first]
+                at, elsewhere = load.clock.time(row), min(on_bills - added[place - first], cost)
                 found.append(MissedPeak(at, usage.cycle.name, peak_kw, could_hold_kw, equipment_kw, cost, elsewhere))
     return sorted(found, key=lambda miss: -miss.cost)
 

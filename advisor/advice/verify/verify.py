@@ -27,8 +27,8 @@ from advisor.tariff.prices import exact
 _BILLS_DIFFER = 0.02
 _RAN_BEFORE = Note(
     "equipment_ran_before",
-    "The equipment is taken to have held the peaks down in the year before the data too. If it is newer than that, the "
-    "old peaks are still billed and its first year saves less than is shown. Give those peaks, or the earlier readings.",
+    "The equipment is taken to have held the peaks down in the year before the data too. If it is newer, the "
+    "old peaks are still billed, and its first year saves less than is shown. Give them, or the earlier readings.",
 )
 
 

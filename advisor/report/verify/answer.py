@@ -48,7 +48,8 @@ def _against(figures: Figures) -> str:
 
 def tiles(site: SiteVerification) -> Tiles:
     totals, saving = site.totals, site.saving
-    found = [Tile("Saved", f.dollars(saving.total), f"of {f.dollars(totals.baseline)} had nothing changed")]
+    bills = f"bills of {f.dollars(totals.actual)} in place of {f.dollars(totals.baseline)}"
+    found = [Tile("Saved", f.dollars(saving.total), bills)]
     if site.switched:
         found.append(Tile("By the switch", f.dollars(saving.schedule), f"{site.previous_schedule} to {site.schedule}"))
     if site.equipment:
