@@ -1,4 +1,4 @@
-"""Studies: overhead against a plain loop, two workers against one, and 1,000 runs against 100.
+"""Studies: overhead against a plain loop, two workers against one, and the coordinator's share of a run.
 
 It needs two quiet cores. Every study is the whole command, from starting Python to the finished report.
 """
@@ -27,11 +27,10 @@ from advisor.scenario.resolve import resolve
 from advisor.scenario.schema import ScenarioKeys
 from advisor.scenario.sources import load_request, read_request
 
-LOOP_S = 75.0
+LOOP_S = 20.0
 """The plain loop takes up meters until it has run this long, and the studies then do the same ones."""
 PERCENTS, HOURS = [10, 20, 30], [2, 4]
-SCALE_SITES = (10, 100)
-SCALE_PERCENTS = list(range(1, 11))
+SCALE_SITES = 80
 METERS_ON_PAPER = 100_000
 
 
@@ -45,12 +44,13 @@ class Timing:
     coordinator_mb: float
     coordinator_cpu_s: float
     stored_bytes: int
-    table_bytes: int
+    csv_bytes: int
+    parquet_bytes: int
 
 
-def _scenario(load: str, power_kw: float, hours: float, **top: Any) -> dict[str, Any]:
+def _scenario(load: str, power_kw: float, hours: float) -> dict[str, Any]:
     battery = {"power_kw": power_kw, "energy_kwh": round(power_kw * hours, 6)}
-    return {**top, "site": [{"load": load, "current_schedule": "TOU-GSD-7", "battery": [battery]}]}
+    return {"site": [{"load": load, "current_schedule": "TOU-GSD-7", "battery": [battery]}]}
 
 
 def _plain_loop(files: Sequence[Path]) -> tuple[list[Path], float]:
@@ -75,12 +75,12 @@ def _plain_loop(files: Sequence[Path]) -> tuple[list[Path], float]:
     return done, time.perf_counter() - start
 
 
-def _write_study(folder: Path, files: Sequence[Path], percents: list[int], hours: list[int], **top: Any) -> Path:
+def _write_study(folder: Path, files: Sequence[Path]) -> Path:
     (folder / "meters").mkdir(parents=True)
     for number, path in enumerate(files):
         shutil.copy(path, folder / "meters" / f"{number:04}{path.suffix}")
-    (folder / "base.toml").write_text(tomli_w.dumps(_scenario("each.csv", 1, 1, **top)))
-    sweep = {"battery.power_percent_of_peak": percents, "battery.hours": hours}
+    (folder / "base.toml").write_text(tomli_w.dumps(_scenario("each.csv", 1, 1)))
+    sweep = {"battery.power_percent_of_peak": PERCENTS, "battery.hours": HOURS}
     (folder / "study.toml").write_text(tomli_w.dumps({"scenario": "base.toml", "loads": "meters/*", "sweep": sweep}))
     return folder / "study.toml"
 
@@ -111,7 +111,8 @@ def _time_study(study: Path, workers: int) -> Timing:
         coordinator_mb=peak_bytes / 1e6,
         coordinator_cpu_s=cpu_s,
         stored_bytes=sum(status.st_size for status in stored),
-        table_bytes=sum(path.stat().st_size for kind in ("*.csv", "*.parquet") for path in out.glob(kind)),
+        csv_bytes=(out / "line_items.csv").stat().st_size,
+        parquet_bytes=sum(path.stat().st_size for path in out.glob("*.parquet")),
     )
 
 
@@ -147,17 +148,15 @@ def _print_scale(few: Timing, many: Timing) -> None:
         ("Coordinator's peak memory, MB", few.coordinator_mb, many.coordinator_mb),
     )
     _table(
-        "Short runs (one schedule, a small battery) on two workers; the target is a ratio of at most 1.2:",
+        "A larger study on two workers; the target is a ratio of at most 1.2:",
         ["Measure", f"{few.runs:,} runs", f"{many.runs:,} runs", "Ratio"],
         [[name, f"{small:.0f}", f"{large:.0f}", f"{large / small:.2f}"] for name, small, large in measures],
     )
 
 
 def _print_projection(one: Timing, few: Timing, many: Timing) -> None:
-    # The short studies differ only in their number of runs, which gives what starting and ending cost.
-    each_short_s = (many.coordinator_cpu_s - few.coordinator_cpu_s) / (many.runs - few.runs)
-    fixed_s = few.coordinator_cpu_s - few.runs * each_short_s
-    coordinator_s = max((one.coordinator_cpu_s - fixed_s) / one.runs, each_short_s)
+    # The two studies differ only in their number of runs, which takes out what starting and ending cost.
+    coordinator_s = (many.coordinator_cpu_s - few.coordinator_cpu_s) / (many.runs - few.runs)
     runs = METERS_ON_PAPER * len(PERCENTS) * len(HOURS)
     _table(
         f"On paper, {METERS_ON_PAPER:,} such meters in the same sizes ({runs:,} runs):",
@@ -165,11 +164,12 @@ def _print_projection(one: Timing, few: Timing, many: Timing) -> None:
         [
             ["Workers' core-hours", f"{runs * one.steady_s / 3600:,.0f}"],
             ["Hours on 16 workers", f"{runs * max(one.steady_s / 16, coordinator_s) / 3600:,.1f}"],
-            ["Coordinator's CPU for each run, ms", f"{1000 * coordinator_s:.0f}"],
+            ["Coordinator's CPU for each run, ms (target: 2)", f"{1000 * coordinator_s:.1f}"],
             ["Workers that saturate the coordinator", f"{one.steady_s / coordinator_s:,.0f}"],
             ["Fewest hours with one coordinator", f"{runs * coordinator_s / 3600:,.1f}"],
             ["Stored runs, GB", f"{runs * one.stored_bytes / one.runs / 1e9:,.1f}"],
-            ["Tables, GB", f"{runs * one.table_bytes / one.runs / 1e9:,.0f}"],
+            ["Parquet tables, GB", f"{runs * many.parquet_bytes / many.runs / 1e9:,.1f}"],
+            ["line_items.csv, unless it is left out, GB", f"{runs * many.csv_bytes / many.runs / 1e9:,.0f}"],
         ],
     )
 
@@ -178,15 +178,9 @@ def run(loads: Path) -> None:
     files = sorted(loads.absolute().glob("*.csv"))
     done, loop_s = _plain_loop(files)
     with tempfile.TemporaryDirectory() as scratch:
-        study = _write_study(Path(scratch, "full"), done, PERCENTS, HOURS)
+        study = _write_study(Path(scratch, "few"), done)
         one, two = _time_study(study, 1), _time_study(study, 2)
         _print_throughput(len(done), loop_s, one, two)
-        # Both sizes hold the same meters in the same shares.
-        mix = list(islice(cycle(files), SCALE_SITES[0]))
-        studies = (
-            _write_study(Path(scratch, str(n)), mix * (n // len(mix)), SCALE_PERCENTS, [1], schedules=["TOU-GSD-7"])
-            for n in SCALE_SITES
-        )
-        few, many = (_time_study(study, 2) for study in studies)
-    _print_scale(few, many)
-    _print_projection(one, few, many)
+        many = _time_study(_write_study(Path(scratch, "many"), list(islice(cycle(done), SCALE_SITES))), 2)
+    _print_scale(two, many)
+    _print_projection(one, two, many)

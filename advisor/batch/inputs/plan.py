@@ -3,6 +3,7 @@
 import pickle
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path, PurePath
 from typing import Any, NamedTuple
 
@@ -80,6 +81,10 @@ class Plan:
         """By key, each request and where its files are."""
         self._prices: dict[str, Any] = {}
         self._prices_hashes: dict[str, str] = {}
+        self._template = pickle.dumps(study.template)
+        """Unpickling is the quickest way to a copy."""
+        self._rooted = rooted(study.path.parent)
+        self._source_key = lru_cache(maxsize=64)(self._keyed)
         self._variants = list(study.sweep.variants())
         self._identities = [sorted((key, identity(value)) for key, value in one.items()) for one in self._variants]
         for key, fixed in vars(overrides).items():
@@ -137,7 +142,7 @@ class Plan:
 
     def _run(self, run_id: str, site: StudySite, index: int) -> Run:
         draft = self._draft(site, self._variants[index], self._origin(site))
-        sources = {request: self._source_key(request, draft.paths) for request in draft.requests}
+        sources = {one: self._source_key(one, tuple(draft.paths[path] for path in one.paths)) for one in draft.requests}
         job = Job(
             source=self.study.template_path.name,
             keys=draft.keys,
@@ -155,8 +160,7 @@ class Plan:
         order = Order(input_hash, pickle.dumps(job), tuple(sources.values()))
         return Run(run_id, site.name, index, order, job.time_limit_s, draft.keys.sites[0].current_schedule)
 
-    def _source_key(self, request: Request, where: Mapping[Path, str]) -> str:
-        paths = tuple(where[path] for path in request.paths)
+    def _keyed(self, request: Request, paths: tuple[str, ...]) -> str:
         asked = {**vars(request), "paths": [path.as_posix() for path in request.paths]}
         key = digest(asked, [self.files.hash(path) for path in paths])
         self._sources.setdefault(key, (request, paths))
@@ -168,7 +172,7 @@ class Plan:
         paths: dict[Path, str] = {}
         keys = validate(ScenarioKeys, with_files(tables, lambda path: _short_name(path, paths)), source)
         try:
-            keys, notes = overridden(keys, rate_book, None, Hints())
+            keys, notes = overridden(keys, rate_book, None, Hints()) if rate_book else (keys, [])
         except InputError as error:
             raise InputError(f"{source}: {error}") from None
         asked = requests(keys, _HERE)
@@ -178,7 +182,7 @@ class Plan:
             if request.kind in _PRICE_FILES
         }
         pricing = keys.rate_book, keys.riders, keys.schedules, [getattr(keys.sites[0], name) for name in SCHEDULE_KEYS]
-        choice = digest(pricing, [paths[request.paths[0]] for request in prices])
+        choice = repr((pricing, [paths[request.paths[0]] for request in prices]))
         if choice not in self._prices_hashes:
             scenario = resolve(keys, _HERE, source, lambda request: prices.get(request, _NO_LOAD))
             self._prices_hashes[choice] = prices_hash(scenario)
@@ -189,13 +193,13 @@ class Plan:
 
         A swept rate book comes apart: it acts as --rate-book does, so that schedules carry over to their revisions.
         """
-        tables = with_files(self.study.template, str)
+        tables = pickle.loads(self._template)
         tables["site"][0]["name"] = site.name
         for name in ("load", "bills") if site.own_data else ():
             tables["site"][0].pop(name, None)
         swept = [(self.study.swept[text], value) for text, value in variant.items()]
         rate_book = self.overrides.rate_book
-        for settings, change in ((site.settings, str), (swept, rooted(self.study.path.parent))):
+        for settings, change in ((site.settings, str), (swept, self._rooted)):
             for key, value in sorted(settings, key=lambda setting: len(setting[0].place)):
                 if settings is swept and key.place == ("rate_book",):
                     rate_book = str(value)

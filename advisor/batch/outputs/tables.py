@@ -2,6 +2,7 @@
 
 import csv
 import io
+import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -18,6 +19,7 @@ from advisor.common.files import csv_text, replacing
 # Few cells of a column of text differ, so it is held as codes. In Parquet it is plain text all the same.
 _ARROW_TYPES = {str: pa.dictionary(pa.int32(), pa.string()), bool: pa.bool_(), int: pa.int64(), float: pa.float64()}
 _CODEC = "zstd"
+_COPIED_BYTES = 1 << 18
 _ROWS_IN_A_GROUP = 10_000
 
 
@@ -39,7 +41,6 @@ class PackedRows:
 
     arrow: bytes
     text: bytes
-    text_size: int
 
 
 class RowPacker:
@@ -60,7 +61,7 @@ class RowPacker:
         if "csv" in self._spec.formats:
             guarded = pa.table(list(map(_guarded, table.columns)), names=table.column_names)
             write_csv(guarded, text, WriteOptions(include_header=False))
-        return PackedRows(arrow.getvalue(), pa.compress(text.getbuffer(), _CODEC, asbytes=True), text.tell())
+        return PackedRows(arrow.getvalue(), pa.compress(text.getbuffer(), _CODEC, asbytes=True))
 
 
 def _guarded(column: Any) -> Any:
@@ -77,8 +78,9 @@ class TableWriter:
         self._held: list[Any] = []
 
     def add(self, piece: PackedRows) -> None:
-        if self._text and piece.text_size:
-            self._text.write(pa.decompress(piece.text, piece.text_size, _CODEC))
+        if self._text:
+            # A little at a time stays in the processor's cache.
+            shutil.copyfileobj(pa.input_stream(pa.py_buffer(piece.text), _CODEC), self._text, _COPIED_BYTES)
         self._held.append(pa.ipc.open_stream(piece.arrow, options=pa.ipc.IpcReadOptions(use_threads=False)).read_all())
         if sum(map(len, self._held)) >= _ROWS_IN_A_GROUP:
             self.flush()

@@ -27,7 +27,7 @@ from advisor.common.errors import InputError
 CONNECT_S = 10.0
 FIRST_WORKER_S = 30.0
 NEXT_WORKER_S = 120.0
-_LOOK_EVERY_S = 5.0
+_LOOK_EVERY_S = 10.0
 # One task runs on a worker while two wait, so that it never idles on the coordinator.
 _SLOTS_PER_THREAD = 3
 _LOOPBACK = "127.0.0.1"
@@ -47,7 +47,9 @@ _LOCAL_SETTINGS: dict[str, Any] = {
     "distributed.admin.system-monitor.interval": "30s",
     "distributed.admin.system-monitor.gil.enabled": False,
     "distributed.scheduler.active-memory-manager.start": False,
+    "distributed.scheduler.work-stealing-interval": "3s",
     "distributed.client.scheduler-info-interval": "30s",
+    "distributed.client.heartbeat": "30s",
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
 }
 

@@ -11,7 +11,7 @@ from advisor.batch.work.pool import Failure, Task, WorkerPool
 
 MOST_IN_A_BUNDLE = 32
 # Bundles shrink toward the end, so that the workers finish together.
-_ROUNDS_LEFT = 3
+_ROUNDS_LEFT = 2
 # Bundles wait for the files that they share; looking ahead keeps every worker busy while one parses.
 _WAITING_PER_SLOT = 4
 

@@ -10,6 +10,7 @@ from advisor.scenario.resolved import Scenario
 from advisor.scenario.schema import ScenarioKeys
 from advisor.scenario.sources import Request
 
+_AS_JSON = json.JSONEncoder(default=str)
 STAND_IN_PEAK_KW = 100.0
 """What a battery is sized on until its site's meter has been read."""
 
@@ -43,7 +44,7 @@ class Job:
 
 
 def digest(*parts: object) -> str:
-    return hashlib.sha256(json.dumps(parts, default=str).encode()).hexdigest()
+    return hashlib.sha256(_AS_JSON.encode(parts).encode()).hexdigest()
 
 
 def prices_hash(scenario: Scenario) -> str:

@@ -88,6 +88,9 @@ def _advised_cells(site: SiteAdvice) -> dict[str, Any]:
     elif option and not site.current_schedule:
         achievable = option.expected_flexibility_saving if option.achievable else None
         figures = {"advised_saving": option.flexibility_saving, "advised_achievable_saving": achievable}
+    if purchase := site.purchase:
+        figures |= {"buy": ", ".join(purchase.buy) or None, "purchase_price": purchase.price, "npv": purchase.npv}
+        figures |= {"irr_percent": purchase.irr_percent, "payback_years": purchase.payback_years}
     return dict(plain(figures))
 
 
