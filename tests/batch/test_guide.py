@@ -57,7 +57,7 @@ def test_the_page_of_a_study_with_failed_runs(failed_study, browser):
     page.wait_for_function(ALL_DRAWN, timeout=180_000)
     text = " ".join(page.locator("body").inner_text().split())
     assert result["failed"] == 6 and "Runs failed 6 left out of every total" in text
-    assert "On rate book 2026, 1 site with a yearly figure could save up to" in text
+    assert "With rate book 2026, 1 site with a yearly figure could save up to" in text
     assert "1 site failed, and what it could save is not known." in text
     assert "<b>broken (4 runs): " in text and "flat (2 runs, with service_limit_kw = 50): " in text
     assert page.locator("td", has_text="broken").count() == 0

@@ -62,16 +62,19 @@ def test_a_headline_never_takes_each_site_s_best_rate_book():
         return [record(old), record(new, rate_book="2026")]
 
     result = summary({"rate_book": ["2013", "2026"]}, a=runs(900, 100), b=runs(10, 200))
-    assert headline(result) == f"On rate book 2026, 2 sites could save up to $300 a year.{UNPRICED}"
+    assert headline(result) == f"With rate book 2026, 2 sites could save up to $300 a year.{UNPRICED}"
     assert [(one["rate_book"], one["saving"]) for one in result.to_dict()["totals"]] == [("2026", 300), ("2013", 910)]
     assert ranked(result, "saving") == [("b", 200), ("a", 100)]
 
 
 def test_sites_on_different_rate_books_or_riders_are_not_added():
     new, base = record(20, rate_book="2026"), record(3, rate_book="2026", riders="none")
-    result = summary({"kw": [1, 2]}, old=[record(100)] * 2, new=[new] * 2, newer=[new] * 2, base=[base] * 2)
+    result = summary(
+        {"kw": [1, 2]}, old=[record(100, caveats=["old"])] * 2, new=[new] * 2, newer=[new] * 2, base=[base] * 2
+    )
     assert [one["saving"] for one in result.to_dict()["totals"]] == [40, 3, 100]
     assert len(ranked(result)) == 4
+    assert [note.message for note in result.warnings] == ["With rate_book = 2013: old"]
     assert charts(result)["Saving by kw"][0]["y"] == (40, 40)
 
 
@@ -95,7 +98,7 @@ def test_sites_are_ranked_by_npv_at_each_swept_price():
     assert ranked(result, "npv") == [("b", 1500), ("a", 30)]
     assert [(one["purchase_price"], one["npv"]) for one in result.to_dict()["totals"]] == [(2000, 1530), (2000, 500)]
     assert headline(result) == (
-        "On rate book 2013 with battery.quote.dollars = 1000, 2 sites could save about $1,100 a year. "
+        "With battery.quote.dollars = 1000, 2 sites could save about $1,100 a year. "
         "That takes $2,000 of equipment at 2 sites, whose net present value, price included, is $1,530."
     )
     assert charts(result)["Net present value by battery.quote.dollars"][0]["y"] == (1530, 500)
@@ -117,6 +120,12 @@ def test_a_curve_has_a_line_for_each_setting_of_the_other_keys():
     result = summary({"kw": [1, 2], "book": ["a", "b"]}, site=[record(dollars) for dollars in (10, 20, 30, 40)])
     lines = charts(result)["Saving by kw"]
     assert [(line["name"], line["y"]) for line in lines] == [("book = a", (10, 30)), ("book = b", (20, 40))]
+
+
+def test_a_load_in_doubt_is_named_in_the_headline():
+    result = summary({}, a=[record(1, warnings=["usual"])], b=[record(9, warnings=["load_only_climbs"])])
+    assert headline(result).endswith("The meter data of b looks misread: see the warnings first.")
+    assert result.warnings[0].code == "load_only_climbs"
 
 
 def test_the_share_of_the_top_twenty():

@@ -98,8 +98,8 @@ def curve(sweep: Sweep, key: str, totals: VariantTotals, *, by_npv: bool) -> Cha
         others = describe({name: cell for name, cell in cells.items() if name != key and name in sweep.varied})
         lines.setdefault(others, []).append((cells[key] if numeric else label(shown(cells[key])), round(dollars, 2)))
     names = list(lines)
-    books = listed(sorted(totals.rate_books))
-    note = f"The total of the {counted(totals.sites, 'site')} with a figure in every variant, on rate book {books}."
+    books = f", on rate book {listed(sorted(totals.rate_books))}" * (totals.rate_books != {"none"})
+    note = f"The total of the {counted(totals.sites, 'site')} with a figure in every variant{books}."
     if len(names) > MOST_LINES:
         note += f" It shows {MOST_LINES} of the {len(names):,} settings of the other keys; results.csv has all."
         names = [names[round(place * (len(names) - 1) / (MOST_LINES - 1))] for place in range(MOST_LINES)]

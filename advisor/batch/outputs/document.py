@@ -8,7 +8,7 @@ from advisor.batch.inputs.sweep import shown
 from advisor.batch.outputs import charts
 from advisor.batch.outputs.findings import Failed, Opportunity, Ranking
 from advisor.batch.outputs.result import DryRun, StudyResult
-from advisor.common.text import counted
+from advisor.common.text import counted, some_of
 from advisor.report.blocks import Block, Bullets, Column, Fold, Paragraph, Part, Section, Table, Tile, Tiles
 from advisor.report.formats import dollar_range, dollars, number, percent
 
@@ -48,7 +48,7 @@ def study_part(result: StudyResult) -> Part:
         more = Fold(["More sites"], [_sites(result, ranking, TOP_SITES, MOST_ROWS)])
         tables += [_sites(result, ranking, 0, TOP_SITES), more]
     leading = result.rankings[0].ranked if result.rankings else []
-    on = f"On {_prices(result, result.rankings[0])}." if result.rankings[1:] else ""
+    on = f"With {_prices(result, result.rankings[0])}." if result.rankings[1:] else ""
     sections = [
         Section("Sites", [*tables, _unranked(result, MOST_ROWS)]),
         Section("Schedules", [charts.winners(leading, on)]),
@@ -75,6 +75,8 @@ def headline(result: StudyResult) -> str:
         sentences.append(
             f"{counted(failed, 'site')} failed, and what {'it' if failed == 1 else 'they'} could save is not known."
         )
+    if doubted := result.findings.doubted:
+        sentences.append(f"The meter data of {some_of(doubted)} looks misread: see the warnings first.")
     return " ".join(sentences)
 
 
@@ -87,8 +89,8 @@ def _saving(result: StudyResult, ranking: Ranking) -> str:
     if gaining:
         amount = dollars(ranking.counted_saving)
         text = f"{who} could save {'up to' if ranking.achievable_saving is None else 'about'} {amount} a year"
-        text += ", each in its best variant" if _choices(result) else ""
-    return f"On {_prices(result, ranking)}, {text}." if result.rankings[1:] else f"{text[0].upper()}{text[1:]}."
+        text += ", each in its best variant" if _choices(result) and gaining > 1 else ""
+    return f"With {_prices(result, ranking)}, {text}." if result.rankings[1:] else f"{text[0].upper()}{text[1:]}."
 
 
 def _qualifications(result: StudyResult, ranking: Ranking) -> list[str]:
@@ -98,7 +100,8 @@ def _qualifications(result: StudyResult, ranking: Ranking) -> list[str]:
     if ranking.buying:
         sentences.append(
             f"That takes {dollars(ranking.purchase_price)} of equipment at {counted(len(ranking.buying), 'site')}, "
-            f"whose net present value, price included, is {dollars(ranking.npv)}."
+            f"whose net present value, price included, is {'at best ' * (ranking.achievable_saving is None)}"
+            f"{dollars(ranking.npv)}."
         )
     elif ranking.npv is not None:
         sentences.append("No equipment is worth buying at its price.")
@@ -115,9 +118,9 @@ def _qualifications(result: StudyResult, ranking: Ranking) -> list[str]:
 def _prices(result: StudyResult, ranking: Ranking) -> str:
     """What sets these prices apart from the study's others."""
     prices, found = ranking.prices, result.findings
-    others = [f"riders = {prices.riders}" * (len(found.riders) > 1), prices.swept]
-    book = "prices from tariff files" if prices.rate_book == "none" else f"rate book {prices.rate_book}"
-    return f"{book} with {', '.join(filter(None, others))}" if any(others) else book
+    book = "tariff files" if prices.rate_book == "none" else f"rate book {prices.rate_book}"
+    parts = book * (len(found.rate_books) > 1), f"riders = {prices.riders}" * (len(found.riders) > 1), prices.swept
+    return ", ".join(filter(None, parts))
 
 
 def _choices(result: StudyResult) -> list[str]:
@@ -128,13 +131,12 @@ def _choices(result: StudyResult) -> list[str]:
 def _tiles(result: StudyResult) -> Tiles:
     tiles = []
     if ranking := next((ranking for ranking in result.rankings if ranking.annual), None):
-        on = f", on {_prices(result, ranking)}" if result.rankings[1:] else ""
         if ranking.buying:
-            tiles.append(Tile("Net present value", dollars(ranking.npv), f"of what is worth buying{on}"))
+            tiles.append(Tile("Net present value", dollars(ranking.npv), "of what is worth buying"))
         if ranking.gaining and ranking.achievable_saving is not None:
-            tiles.append(Tile("Expected saving", dollars(ranking.achievable_saving), f"a year{on}"))
+            tiles.append(Tile("Expected saving", dollars(ranking.achievable_saving), "a year"))
         if ranking.gaining:
-            tiles.append(Tile("Best case", dollars(ranking.saving), f"a year, if all load were known ahead{on}"))
+            tiles.append(Tile("Best case", dollars(ranking.saving), "a year, if all load were known ahead"))
     tiles.append(Tile("Runs finished", f"{result.runs - result.failed:,}", f"of {result.runs:,}"))
     if result.failed:
         tiles.append(Tile("Runs failed", f"{result.failed:,}", "left out of every total"))
@@ -150,9 +152,7 @@ def _by_prices(result: StudyResult, most: int) -> Table | None:
         for one in result.rankings[:most]
     ]
     note = "Each row stands alone: do not add them." + " results.csv has the rest." * (len(result.rankings) > most)
-    return Table(
-        [*columns, "Best\ncase"], rows, title="A year on each set of prices", note=note
-    ).without_empty_columns()
+    return Table([*columns, "Best\ncase"], rows, title="On each set of prices", note=note).without_empty_columns()
 
 
 def _running_shares(ranking: Ranking) -> list[str]:
@@ -178,7 +178,7 @@ def _sites(result: StudyResult, ranking: Ranking, first: int, end: int) -> Table
         ]
         for place, one in enumerate(ranking.ranked[first:end], first)
     ]
-    title, note = "Ranked sites" + f" on {_prices(result, ranking)}" * bool(result.rankings[1:]), ""
+    title, note = "Ranked sites" + f" with {_prices(result, ranking)}" * bool(result.rankings[1:]), ""
     if first:
         beyond = len(ranking.ranked) - end
         title, note = "", f"results.csv has {counted(beyond, 'more site')}." * (beyond > 0)

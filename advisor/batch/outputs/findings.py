@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from advisor.batch.inputs.sweep import Sweep
 from advisor.batch.store import StoredRun
 from advisor.common.errors import Note
+from advisor.common.notes import Severity, gravest_first, severity
 
 
 @dataclass(frozen=True, slots=True)
@@ -190,12 +191,15 @@ class Findings:
         self.failures: list[Failed] = []
         self.unranked: list[tuple[str, str]] = []
         """Sites that ran but have no saving to show, each with the reason."""
+        self.doubted: list[str] = []
+        """Sites whose load itself is in doubt."""
         self.rate_books: set[str] = set()
         self.riders: set[str] = set()
         self._rankings: dict[PriceSet, Ranking] = {}
         self._totals: dict[object, VariantTotals] = {}
         self._finished: set[int] = set()
-        self._caveats: dict[tuple[str, str], set[int]] = defaultdict(set)
+        self._caveats: dict[tuple[str, str], set[tuple[int, str]]] = defaultdict(set)
+        """Each with the variants and rate books that have it."""
         self._warned: Counter[str] = Counter()
         self._examples: dict[str, str] = {}
 
@@ -213,15 +217,18 @@ class Findings:
         return max(self._totals.values(), key=lambda totals: (totals.annual, totals.sites), default=None)
 
     def warnings(self) -> list[Note]:
-        """One for each kind that sites have, with the first of them; then those of the prices."""
+        """One for each kind that sites have, with the first of them, and those of the prices; the gravest first."""
         notes = [
             Note(code, self._examples[code] + (f" ({count:,} sites have such a warning.)" if count > 1 else ""))
             for code, count in self._warned.items()
         ]
-        for (code, message), variants in self._caveats.items():
+        for (code, message), cases in self._caveats.items():
+            variants, (book, *other_books) = {variant for variant, _ in cases}, {book for _, book in cases}
             where = "" if variants == self._finished else self.sweep.naming(variants)
+            if len(self.rate_books) > 1 and not other_books:
+                where = f"rate_book = {book}"
             notes.append(Note(code, f"With {where}: {message}" if where else message))
-        return notes
+        return gravest_first(notes)
 
     def add_site(self, outcomes: Sequence[RunOutcome]) -> None:
         """All the runs of one site."""
@@ -236,7 +243,7 @@ class Findings:
             self.riders.add(one.riders)
             self._finished.add(one.variant)
             for caveat in one.caveats:
-                self._caveats[caveat].add(one.variant)
+                self._caveats[caveat].add((one.variant, one.rate_book))
         self._add_warnings(finished)
         if found := [one.opportunity for one in finished if one.opportunity]:
             self._rank(found)
@@ -248,6 +255,8 @@ class Findings:
         for one in finished:
             for warning in one.warnings:
                 variants[warning].append(one.variant)
+        if any(severity(code) is Severity.ALARM for code, _ in variants):
+            self.doubted.append(finished[0].site)
         self._warned.update(dict.fromkeys((code for code, _ in variants), 1))
         for (code, message), some in variants.items():
             if code not in self._examples:
