@@ -134,13 +134,19 @@ def _standard_lines(usages: Sequence[Determinants], contract: Contract) -> Seque
 def _cycle_bill(usage: Determinants, pricer: CyclePricer) -> CycleBill:
     demands = pricer.demands
     rate, *minimums = price_lists.in_force(pricer.contract, usage)
-    name, (lines, base, total) = None, pricer.priced(rate)
+    billed, (lines, base) = rate, pricer.base(rate)
     if minimums:
-        priced = [pricer.priced(minimum) for minimum in minimums]
-        totals = [unrounded for _, _, (_, unrounded) in priced]
-        if (least := min(totals)) > total[1]:
-            place = totals.index(least)
-            name, (lines, base, total) = minimums[place].minimum, priced[place]
+        least = None
+        for minimum in minimums:
+            own = pricer.base(minimum)
+            dollars = pricer.dollars(minimum, own[1])
+            if least is None or dollars < least[0]:
+                least = dollars, minimum, own
+        if least and least[0] > pricer.dollars(rate, base):
+            _, billed, (lines, base) = least
+    lines, base, total = pricer.completed(billed, lines, base)
     billing_kw = demands[rate.billing_demand].kw if rate.billing_demand else usage.peak_in().value
     export_kwh = usage.export_kwh_in() if usage.export_kwh and pricer.contract.pays_for_export else ZERO
-    return CycleBill(usage, demands, billing_kw, name, lines, base[0], total[0], base[1], total[1], export_kwh)
+    return CycleBill(
+        usage, demands, billing_kw, billed.minimum, lines, base[0], total[0], base[1], total[1], export_kwh
+    )

@@ -1,9 +1,10 @@
 """A bill's lines: each charge and rider as quantity, price and amount."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from decimal import ROUND_HALF_UP, Decimal
+from fractions import Fraction
 from itertools import chain, pairwise
 from typing import Literal, assert_never, get_args
 
@@ -63,8 +64,8 @@ Sums = tuple[Decimal, Decimal]
 """Of some lines: their amounts, and their unrounded amounts."""
 
 
-def sums_of(lines: Iterable[Line]) -> Sums:
-    amount = unrounded = ZERO
+def sums_of(lines: Iterable[Line], start: Sums = (ZERO, ZERO)) -> Sums:
+    amount, unrounded = start
     for line in lines:
         amount += line.amount
         unrounded += line.unrounded
@@ -73,11 +74,13 @@ def sums_of(lines: Iterable[Line]) -> Sums:
 
 def _line(name: str, kind: LineKind, quantity: Decimal, unit: str, price: Decimal, clause: str) -> Line:
     dollars = quantity * price
-    return Line(name, kind, quantity, unit, price, to_cents(dollars), dollars, clause)
+    return Line(name, kind, quantity, unit, price, dollars.quantize(CENT, ROUND_HALF_UP) or _NO_CENTS, dollars, clause)
 
 
 def _share(item: Item, kind: LineKind, of: Sums) -> Line:
-    return Line(item.name, kind, of[0], "$", item.price, to_cents(of[0] * item.price), of[1] * item.price, item.clause)
+    (name, share, clause), (amount, unrounded) = item, of
+    dollars = (amount * share).quantize(CENT, ROUND_HALF_UP) or _NO_CENTS
+    return Line(name, kind, amount, "$", share, dollars, unrounded * share, clause)
 
 
 @dataclass(slots=True)
@@ -97,79 +100,91 @@ class CyclePricer:
         return self.priced(price_lists.in_force(self.contract, self.usage)[place])[0]
 
     def priced(self, prices: PriceList) -> tuple[list[Line], Sums, Sums]:
-        """The lines, and the sums of the base and of the whole.
+        """The lines, and the sums of the base and of the whole."""
+        return self.completed(prices, *self.base(prices))
 
-        In the order of calculation: base, percentages of the base, fuel, fees on all of that, tax, export credits.
-        """
+    def base(self, prices: PriceList) -> tuple[list[Line], Sums]:
+        """The lines that riders are taken on, and their sums."""
         lines = self._charges(prices.charges)
         if access := prices.access:
             lines.append(_line(access.name, "access", ONE, "month", access.price, access.clause))
-        lines += self.standard[:1]
-        base = total = sums_of(lines)
-        if prices.has_riders or self.standard:
-            self._add_riders(lines, prices, base)
-            total = sums_of(lines)
+        if self.standard:
+            lines.append(self.standard[0])
+        return lines, sums_of(lines)
+
+    def dollars(self, prices: PriceList, base: Sums) -> Decimal:
+        """The unrounded total that `completed` would give, without the cost of making its lines."""
+        dollars = base[1] * prices.extras.on_base
+        for item, slots in prices.extras.fuel:
+            dollars += item.price * self.usage.kwh_of(slots)
+        dollars *= prices.extras.on_all
+        return dollars + sums_of(self._charges(prices.credits))[1] if prices.credits else dollars
+
+    def completed(self, prices: PriceList, lines: list[Line], base: Sums) -> tuple[list[Line], Sums, Sums]:
+        """In the order of calculation: percentages of the base, fuel, fees on all of that, tax, export credits."""
+        extras = prices.extras
+        if not (extras.fuel or extras.percentages or extras.fees or extras.tax or prices.credits or self.standard):
+            return lines, base, base
+        added = [_share(item, "rider", base) for item in extras.percentages]
+        for item, slots in extras.fuel:
+            added.append(_line(item.name, "fuel", self.usage.kwh_of(slots), "kWh", item.price, item.clause))
+        if self.standard:
+            added += self.standard[1:]
+        total = sums_of(added, base)
+        if extras.fees:
+            added += (fees := [_share(item, "fee", total) for item in extras.fees])
+            total = sums_of(fees, total)
+        if extras.tax:
+            added.append(_share(extras.tax, "tax", total))
+            total = sums_of(added[-1:], total)
         if prices.credits:
-            lines += (credits := self._charges(prices.credits))
-            amount, unrounded = sums_of(credits)
-            base, total = (base[0] + amount, base[1] + unrounded), (total[0] + amount, total[1] + unrounded)
+            added += (credits := self._charges(prices.credits))
+            base, total = sums_of(credits, base), sums_of(credits, total)
+        lines += added
         return lines, base, total
 
-    def _add_riders(self, lines: list[Line], prices: PriceList, base: Sums) -> None:
-        lines += [_share(item, "rider", base) for item in prices.percentages]
-        for item, slots in prices.fuel:
-            lines.append(_line(item.name, "fuel", self.usage.kwh_of(slots), "kWh", item.price, item.clause))
-        lines += self.standard[1:]
-        before_fees = sums_of(lines)
-        lines += [_share(item, "fee", before_fees) for item in prices.fees]
-        if prices.tax:
-            lines.append(_share(prices.tax, "tax", sums_of(lines)))
-
-    def _charges(self, charges: Sequence[PricedCharge]) -> list[Line]:
+    def _charges(self, charges: Sequence[PricedCharge]) -> list[Line]:  # noqa: C901 (a case for each kind)
+        """Each charge's determinant, priced at its rate."""
         lines: list[Line] = []
         usage, starts = self.usage, []
         for charge in charges:
             starts.append(len(lines))
+            demand = _NO_DEMAND
             match determinant := charge.determinant:
                 case Energy():
-                    self._add(lines, charge, usage.kwh_of(charge.slots), _NO_DEMAND)
+                    quantity = usage.kwh_of(charge.slots)
                 case BillingDemand():
-                    demand = self.demands[determinant.name]
-                    self._add(lines, charge, demand.kw, demand)
+                    quantity = (demand := self.demands[determinant.name]).kw
                 case Bills():
-                    self._add(lines, charge, ONE, _NO_DEMAND)
+                    quantity = ONE
                 case ExcessKvar():
-                    lines.append(self._reactive(charge, *determinant.allowance.as_integer_ratio()))
+                    lines.append(self._reactive(charge, determinant.allowance))
+                    continue
                 case Days():
-                    self._add(lines, charge, Decimal(usage.cycle.days), _NO_DEMAND)
+                    quantity = Decimal(usage.cycle.days)
                 case ExportedEnergy():
-                    if kwh := usage.export_kwh_in(determinant.period):
-                        self._add(lines, charge, kwh, _NO_DEMAND)
+                    if not (quantity := usage.export_kwh_in(determinant.period)):
+                        continue
                 case OtherCharges():
                     earlier = zip(charges, pairwise(starts), strict=False)
                     chosen = [lines[first:end] for other, (first, end) in earlier if other.name in determinant.names]
                     item = Item(charge.name, charge.flat_price, charge.clause)
                     lines.append(_share(item, charge.kind, sums_of(chain(*chosen))))
+                    continue
                 case _:
                     assert_never(determinant)
+            match rate := charge.rate:
+                case Blocks():
+                    _add_blocks(lines, charge, charge.bands[0][1], quantity, demand)
+                case HoursUseBands():
+                    _add_bands(lines, charge, quantity, self.demands[rate.demand])
+                case Series():
+                    lines += _hourly_lines(charge, usage)
+                case _:
+                    assert_never(rate)
         return lines
 
-    def _add(self, lines: list[Line], charge: PricedCharge, quantity: Decimal, demand: BilledKw) -> None:
-        match rate := charge.rate:
-            case Blocks():
-                _add_blocks(lines, charge, charge.bands[0][1], quantity, demand)
-            case HoursUseBands():
-                _add_bands(lines, charge, quantity, self.demands[rate.demand])
-            case Series():
-                if hourly := self.usage.hourly:
-                    lines.append(_hourly(charge.name, charge, hourly, 1))
-                if self.usage.baseline and (hourly := self.usage.baseline.hourly):
-                    lines.append(_hourly(f"{charge.name}, less the baseline", charge, hourly, -1))
-            case _:
-                assert_never(rate)
-
-    def _reactive(self, charge: PricedCharge, share: int, parts: int) -> Line:
-        """`share` / `parts` kVAR are free for each kW."""
+    def _reactive(self, charge: PricedCharge, allowance: Fraction) -> Line:
         price, kvar = charge.flat_price, self.usage.kvar
         if kvar is None:
             name = f"{charge.name} (not assessed)"
@@ -178,6 +193,7 @@ class CyclePricer:
         if self.allowance_limit_kw is not None:
             peak_kw = min(peak_kw, self.allowance_limit_kw)
         # Dividing last keeps a third exact, so half cents round the right way.
+        share, parts = allowance.as_integer_ratio()
         excess_parts = max(kvar.value * parts - peak_kw * share, ZERO)
         dollars = excess_parts * price / parts
         quantity, set_by = excess_parts / parts, "this month's highest kVAR"
@@ -187,6 +203,13 @@ class CyclePricer:
 
 
 _NO_DEMAND = BilledKw(ZERO, "")
+
+
+def _hourly_lines(charge: PricedCharge, usage: Determinants) -> Iterator[Line]:
+    if usage.hourly:
+        yield _hourly(charge.name, charge, usage.hourly, 1)
+    if usage.baseline and usage.baseline.hourly:
+        yield _hourly(f"{charge.name}, less the baseline", charge, usage.baseline.hourly, -1)
 
 
 def _hourly(name: str, charge: PricedCharge, cost: HourlyCost, sign: int) -> Line:
@@ -212,12 +235,17 @@ def _add_blocks(
     lines: list[Line], charge: PricedCharge, blocks: Sequence[Block], quantity: Decimal, demand: BilledKw
 ) -> None:
     """A line for each block that the quantity reaches."""
-    kind, unit, clause = charge.kind, charge.unit, charge.clause
     for name, lower, upper, price in blocks:
         last = upper is None or quantity <= upper
-        inside = (quantity if upper is None or last else upper) - lower
+        inside = quantity if upper is None or last else upper
+        if lower:
+            inside -= lower
         dollars = inside * price
         amount = dollars.quantize(CENT, ROUND_HALF_UP) or _NO_CENTS
-        lines.append(Line(name, kind, inside, unit, price, amount, dollars, clause, demand.set_by, demand.at))
+        lines.append(
+            Line(
+                name, charge.kind, inside, charge.unit, price, amount, dollars, charge.clause, demand.set_by, demand.at
+            )
+        )
         if last:
             return

@@ -14,11 +14,11 @@ from weakref import WeakKeyDictionary
 
 from advisor.billing.usage import Determinants
 from advisor.tariff.charges import Charge
-from advisor.tariff.contract import Contract, RateOrMinimum
+from advisor.tariff.contract import Account, Contract
 from advisor.tariff.determinants import Blocks, ChargeKind, Determinant, HoursUseBands, Rate, Series
 from advisor.tariff.periods import Slot
 from advisor.tariff.prices import Price, exact
-from advisor.tariff.riders import FeeRider, FuelRider, PercentRider
+from advisor.tariff.riders import FuelRider, Rider
 from advisor.tariff.wording import span_text, unit_of
 
 Block = tuple[str, Decimal, Decimal | None, Decimal]
@@ -52,6 +52,20 @@ class PricedCharge:
 
 
 @dataclass(slots=True)
+class Extras:
+    """What comes on top of the base."""
+
+    percentages: list[Item]
+    fuel: list[tuple[Item, list[Slot]]]
+    fees: list[Item]
+    tax: Item | None
+    on_base: Decimal = Decimal(1)
+    """What the percentages make of a dollar."""
+    on_all: Decimal = Decimal(1)
+    """What the fees and tax make of a dollar."""
+
+
+@dataclass(slots=True)
 class PriceList:
     """One branch's."""
 
@@ -60,11 +74,8 @@ class PriceList:
     credits: list[PricedCharge]
     """For export: they come after the riders and tax."""
     access: Item | None
-    percentages: list[Item]
-    fuel: list[tuple[Item, list[Slot]]]
-    fees: list[Item]
-    tax: Item | None
-    has_riders: bool
+    extras: Extras
+    """Branches with the same riders share one."""
     billing_demand: str | None
     """The demand of its first charge that has one."""
 
@@ -92,38 +103,46 @@ def in_force(contract: Contract, usage: Determinants) -> list[PriceList]:
     changes = bisect_right(kept.price_changes, contract.price_day(usage.cycle)) if kept.price_changes else 0
     key = (kept.kind_of_month[usage.cycle.month % 12], changes, kept.by_day and usage.cycle.days, frozenset(usage.kwh))
     if (lists := kept.lists.get(key)) is None:
-        lists = kept.lists[key] = [_price_list(contract, branch, usage) for branch in contract.branches]
+        lists = kept.lists[key] = list(_price_lists(contract, usage))
     return lists
 
 
-def _price_list(contract: Contract, branch: RateOrMinimum, usage: Determinants) -> PriceList:
-    account, periods = contract.account, usage.periods
-    value_of = partial(contract.price, cycle=usage.cycle)
-    applying = [charge for charge in branch.charges if contract.applies(charge, usage.cycle, periods)]
-    percentages, fuel, fees = [], [], []
-    for rider in branch.riders:
-        if isinstance(rider, PercentRider):
-            percentages.append(Item(rider.name, value_of(rider.percent) / 100, rider.source))
-        elif isinstance(rider, FeeRider):
+def _price_lists(contract: Contract, usage: Determinants) -> Iterator[PriceList]:
+    periods, value_of = usage.periods, partial(contract.price, cycle=usage.cycle)
+    dollars = contract.account.access_charge_per_month
+    access = None if dollars is None else Item("Access charge", exact(dollars), "Access charge")
+    extras: dict[tuple[int, ...], Extras] = {}
+    for branch in contract.branches:
+        if (riders := tuple(map(id, branch.riders))) not in extras:
+            extras[riders] = _extras(branch.riders, contract.account, usage, value_of)
+        applying = [charge for charge in branch.charges if contract.applies(charge, usage.cycle, periods)]
+        # A charge on the kWh of a period has no line in a cycle without such hours.
+        priced = [_priced(c, contract, usage, value_of) for c in applying if c.period is None or c.period in periods]
+        yield PriceList(
+            branch.minimum,
+            [charge for charge in priced if charge.kind != "export"],
+            [charge for charge in priced if charge.kind == "export"],
+            access,
+            extras[riders],
+            next((charge.demand for charge in applying if charge.demand), None),
+        )
+
+
+def _extras(riders: Sequence[Rider], account: Account, usage: Determinants, value_of: _ValueOf) -> Extras:
+    tax = account.sales_tax_percent
+    taxed = Item("Sales tax", exact(tax) / 100, "As the scenario states") if tax else None
+    extras = Extras([], [], [], taxed)
+    for rider in riders:
+        if rider.kind == "percent":
+            extras.percentages.append(Item(rider.name, value_of(rider.percent) / 100, rider.source))
+        elif rider.kind == "fee":
             percent = rider.inside_city_percent if account.inside_city else rider.outside_city_percent
-            fees.append(Item(rider.name, value_of(percent) / 100, rider.source))
+            extras.fees.append(Item(rider.name, value_of(percent) / 100, rider.source))
         else:
-            fuel += list(_fuel(rider, account.voltage, usage, value_of))
-    access, tax = account.access_charge_per_month, account.sales_tax_percent
-    # A charge on the kWh of a period has no line in a cycle without such hours.
-    priced = [_priced(c, contract, usage, value_of) for c in applying if c.period is None or c.period in periods]
-    return PriceList(
-        branch.minimum,
-        [charge for charge in priced if charge.kind != "export"],
-        [charge for charge in priced if charge.kind == "export"],
-        None if access is None else Item("Access charge", exact(access), "Access charge"),
-        percentages,
-        fuel,
-        fees,
-        Item("Sales tax", exact(tax) / 100, "As the scenario states") if tax else None,
-        bool(branch.riders or tax),
-        next((charge.demand for charge in applying if charge.demand), None),
-    )
+            extras.fuel += _fuel(rider, account.voltage, usage, value_of)
+    extras.on_base += sum(item.price for item in extras.percentages)
+    extras.on_all = (extras.on_all + sum(item.price for item in extras.fees)) * (1 + (taxed.price if taxed else 0))
+    return extras
 
 
 def _priced(charge: Charge, contract: Contract, usage: Determinants, value_of: _ValueOf) -> PricedCharge:

@@ -136,19 +136,19 @@ def _measure(load: Load, contract: Contract, cycles: Cycles) -> list[Determinant
     milliwatts = _whole_units(load.kw)
     sums = bins.sums(milliwatts)
     peaks = bins.peaks(milliwatts if main.window_minutes <= load.grid.step_minutes else _read(load, main))
-    usages = [Determinants(*parts) for parts in zip(cycles.cycles, bins.kwh(sums, peaks), peaks, strict=True)]
+    usages = [Determinants(*parts) for parts in zip(cycles.cycles, bins.kwh(sums), peaks, strict=True)]
     if load.kvar is not None:
         kvar = _whole_units(_window_means(load.kvar, load.grid, main.window_minutes))
         for usage, peak in zip(usages, bins.cycle_peaks(kvar), strict=True):
             usage.kvar = peak
     if load.export_kw is not None:
-        for usage, kwh in zip(usages, bins.kwh(bins.sums(_whole_units(load.export_kw)), peaks), strict=True):
+        for usage, kwh in zip(usages, bins.kwh(bins.sums(_whole_units(load.export_kw))), strict=True):
             usage.export_kwh = kwh
     for gauge in {demand.gauge for demand in tariff.demands if demand.measure == "peak"} - {main}:
         for usage, others in zip(usages, bins.peaks(_read(load, gauge)), strict=True):
             usage.other_peaks = {**usage.other_peaks, gauge: others}
     if any(demand.measure == "mean" for demand in tariff.demands):
-        for usage, hours in zip(usages, bins.kwh(bins.sums(_whole_units(np.ones(len(load)))), peaks), strict=True):
+        for usage, hours in zip(usages, bins.kwh(bins.sums(_whole_units(np.ones(len(load))))), strict=True):
             usage.hours = hours
     return usages
 
@@ -213,34 +213,35 @@ class _Bins:
         self._cycle_of_run = cycles.cycle_of[runs]
         self._bin_of_run = self._cycle_of_run * len(periods.slots) + periods.slot_of[runs]
         self._count = len(cycles.cycles) * len(periods.slots)
+        self._found: list[tuple[int, int, Slot]] = []
+        """Each bin that has hours, with its cycle and slot."""
 
-    def sums(self, values: Ints) -> list[list[int]]:
-        """By cycle and slot."""
+    def sums(self, values: Ints) -> list[int]:
         sums = np.zeros(self._count, dtype=np.int64)
         np.add.at(sums, self._bin_of_run, np.add.reduceat(values, self._runs))
-        by_cycle: list[list[int]] = sums.reshape(len(self._cycles), -1).tolist()
-        return by_cycle
+        by_bin: list[int] = sums.tolist()
+        return by_bin
 
-    def kwh(self, sums: list[list[int]], present: list[dict[Slot, Peak]]) -> list[dict[Slot, Decimal]]:
-        """Sums of milliwatts as kWh, for the slots that each cycle has."""
-        place_of, per_hour = {slot: place for place, slot in enumerate(self._slots)}, 60 // self._grid.step_minutes
-        return [
-            {slot: totals[place_of[slot]] * _KW_PER_MILLIWATT / per_hour for slot in slots}
-            for totals, slots in zip(sums, present, strict=True)
-        ]
+    def kwh(self, sums: list[int]) -> list[dict[Slot, Decimal]]:
+        """Sums of milliwatts as kWh, by cycle and slot, in the order that `peaks` found."""
+        kwh: list[dict[Slot, Decimal]] = [{} for _ in self._cycles]
+        per_hour = Decimal(60 // self._grid.step_minutes)
+        for place, index, slot in self._found:
+            kwh[index][slot] = sums[place] * _KW_PER_MILLIWATT / per_hour
+        return kwh
 
     def peaks(self, values: Ints) -> list[dict[Slot, Peak]]:
         """By cycle and slot. This overwrites `values`."""
         highest = _highest(values, self._runs, self._bin_of_run, self._count)
         # Highest and earliest first, so that of two equal peaks the first is named.
         bins = np.argsort(-highest)[: np.count_nonzero(highest >= 0)]
-        slots, cycles = self._slots, self._cycles
+        slots, count, cycles = self._slots, len(self._slots), self._cycles
+        self._found = [(place, place // count, slots[place % count]) for place in bins.tolist()]
         peaks: list[dict[Slot, Peak]] = [{} for _ in cycles]
-        for place, peak in zip(bins.tolist(), self._unpacked(highest[bins]), strict=True):
-            index, slot = divmod(place, len(slots))
+        for (_, index, slot), peak in zip(self._found, self._unpacked(highest[bins]), strict=True):
             if extra_kw := cycles[index].extra_kw:
                 peak.value += exact(extra_kw)
-            peaks[index][slots[slot]] = peak
+            peaks[index][slot] = peak
         return peaks
 
     def cycle_peaks(self, values: Ints) -> list[Peak]:
@@ -259,7 +260,7 @@ def _whole_units(readings: Floats) -> Ints:
             f"the load reaches {readings.max():,.0f} kW over {len(readings):,} intervals; the limits are "
             f"{MAX_KW:,} kW and {_LAST_INDEX:,} intervals. Check the unit of the meter file."
         )
-    scaled: Floats = (readings if readings.min() >= 0 else np.maximum(readings, 0.0)) * 10**KW_DECIMALS
+    scaled: Floats = (readings if readings.min() >= 0 else np.maximum(readings, 0.0)) * 10.0**KW_DECIMALS
     np.rint(scaled, out=scaled)
     whole = scaled.view(np.int64)
     whole[:] = scaled  # in place: on years of data, a second array costs more than all the sums

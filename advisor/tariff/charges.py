@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from decimal import Decimal
 from fractions import Fraction
+from functools import cached_property
 from itertools import pairwise
 from typing import Annotated, ClassVar, Literal, Self, assert_never
 
@@ -86,12 +87,12 @@ class BaseCharge(Model):
     site_up_to_kw: Number | None = Field(None, description="Only for a site whose highest metered kW is at most this.")
     line_kind: ClassVar[ChargeKind]
 
-    @property
+    @cached_property
     @abstractmethod
     def determinant(self) -> Determinant:
         """What is counted."""
 
-    @property
+    @cached_property
     @abstractmethod
     def rate(self) -> Rate:
         """What each unit of it costs."""
@@ -121,11 +122,11 @@ class FixedCharge(BaseCharge):
         _check_one_of(self, "dollars_per_month", "dollars_per_day")
         return self
 
-    @property
+    @cached_property
     def determinant(self) -> Determinant:
         return Bills() if self.dollars_per_day is None else Days()
 
-    @property
+    @cached_property
     def rate(self) -> Rate:
         prices = (self.dollars_per_month, self.dollars_per_day)
         return Blocks(tuple((None, price) for price in prices if price is not None))
@@ -138,11 +139,11 @@ class EnergyCharge(BaseCharge, EnergyPrices):
     demand: ClassVar[None] = None
     line_kind = "energy"
 
-    @property
+    @cached_property
     def determinant(self) -> Determinant:
         return Energy(self.period)
 
-    @property
+    @cached_property
     def rate(self) -> Rate:
         return Blocks(tuple(self.tiers), HUNDREDTH, edges_per_day=self.blocks_per_day)
 
@@ -159,11 +160,11 @@ class HoursUseCharge(BaseCharge):
         _check_edges([band.up_to_hours for band in self.bands], "up_to_hours")
         return self
 
-    @property
+    @cached_property
     def determinant(self) -> Determinant:
         return Energy(self.period)
 
-    @property
+    @cached_property
     def rate(self) -> Rate:
         return HoursUseBands(self.demand, tuple((b.up_to_hours, Blocks(tuple(b.tiers), HUNDREDTH)) for b in self.bands))
 
@@ -176,11 +177,11 @@ class HourlyCharge(BaseCharge):
     period: ClassVar[None] = None
     line_kind = "energy"
 
-    @property
+    @cached_property
     def determinant(self) -> Determinant:
         return Energy(None)
 
-    @property
+    @cached_property
     def rate(self) -> Rate:
         return Series()
 
@@ -194,11 +195,11 @@ class ExportCharge(BaseCharge):
     demand: ClassVar[None] = None
     line_kind = "export"
 
-    @property
+    @cached_property
     def determinant(self) -> Determinant:
         return ExportedEnergy(self.period)
 
-    @property
+    @cached_property
     def rate(self) -> Rate:
         return Blocks(((None, self.cents_per_kwh),), -HUNDREDTH)
 
@@ -224,11 +225,11 @@ class DemandCharge(BaseCharge):
             return [(None, self.dollars_per_kw)]
         return [(block.up_to_kw, block.dollars_per_kw) for block in self.blocks or ()]
 
-    @property
+    @cached_property
     def determinant(self) -> Determinant:
         return BillingDemand(self.demand)
 
-    @property
+    @cached_property
     def rate(self) -> Rate:
         return Blocks(tuple(self.tiers), prices_per_day=self.per_day)
 
@@ -247,11 +248,11 @@ class ReactiveCharge(BaseCharge):
     def allowance(self) -> Fraction:
         return Fraction(self.free_kvar_per_kw)
 
-    @property
+    @cached_property
     def determinant(self) -> Determinant:
         return ExcessKvar(self.allowance)
 
-    @property
+    @cached_property
     def rate(self) -> Rate:
         return Blocks(((None, self.dollars_per_kvar),))
 
@@ -266,11 +267,11 @@ class PercentCharge(BaseCharge):
     period: ClassVar[None] = None
     line_kind = "adjustment"
 
-    @property
+    @cached_property
     def determinant(self) -> Determinant:
         return OtherCharges(frozenset(self.of))
 
-    @property
+    @cached_property
     def rate(self) -> Rate:
         return Blocks(((None, self.percent),), HUNDREDTH)
 

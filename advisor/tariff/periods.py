@@ -125,11 +125,10 @@ def _by_calendar(tariff: Tariff, clock: Clock) -> PeriodMap:
         for day in (day for name in tariff.holidays for day in holiday_days(name, year)):
             if 0 <= day - first_day < len(days):
                 day_off[day - first_day] = True
-    by_day = grid.astype(np.int16).reshape(24, -1).take(months % 12 * 2 + day_off, axis=0)
-    slot_of = clock.wall_s // (_EDGE_MINUTES * 60)
-    slot_of -= first_day * len(_MINUTES)
-    slot_of[:] = by_day.take(slot_of)
-    return PeriodMap(slots, slot_of)
+    by_day = grid.reshape(24, -1).take(months % 12 * 2 + day_off, axis=0)
+    half_hour = clock.wall_s // (_EDGE_MINUTES * 60)
+    half_hour -= first_day * len(_MINUTES)
+    return PeriodMap(slots, by_day.take(half_hour, out=half_hour, mode="clip"))
 
 
 @cache

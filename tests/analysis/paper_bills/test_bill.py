@@ -122,7 +122,7 @@ def test_what_hourly_data_misses_of_a_billed_peak_stays_on_top(hourly, tmp_path)
 
 def test_a_calendar_month_takes_the_shortfall_of_the_bill_that_holds_its_peak(hourly, tmp_path):
     scenario = site_with(hourly, monthly(1, "2019-07-10", kwh=74400, peak_kw=170), tmp_path)
-    site, tariff = scenario.sites[0], scenario.tariffs[0]
+    site, tariff = scenario.sites[0], scenario.catalog.tariffs[0]
     assert [cycle.extra_kw for cycle in site_history(site, tariff).cycles.cycles] == [0, 20, 0]
     assert site_history(site, tariff, calendar_months=True).cycles.cycles[0].extra_kw == 20
 
