@@ -6,7 +6,8 @@ from decimal import Decimal, localcontext
 
 from advisor.billing import price_lists
 from advisor.billing.demands import BilledKw, billed_demands
-from advisor.billing.lines import ONE, ZERO, CyclePricer, Line, sums_of
+from advisor.billing.lines import ONE, ZERO, CyclePricer, Line, Sums, sums_of
+from advisor.billing.price_lists import PriceList
 from advisor.billing.usage import EXACT, Determinants, measure, measure_baseline, peaks_kw
 from advisor.common.grid import TimeGrid
 from advisor.meter.load import Load
@@ -131,19 +132,19 @@ def _standard_lines(usages: Sequence[Determinants], contract: Contract) -> Seque
     return found
 
 
+def _least(pricer: CyclePricer, minimums: Sequence[PriceList]) -> tuple[Decimal, PriceList, tuple[list[Line], Sums]]:
+    """The lowest minimum's unrounded total, itself, and its base. A tariff has one or two."""
+    base = pricer.base(minimums[0])
+    first = pricer.dollars(minimums[0], base[1]), minimums[0], base
+    return other if len(minimums) > 1 and (other := _least(pricer, minimums[1:]))[0] < first[0] else first
+
+
 def _cycle_bill(usage: Determinants, pricer: CyclePricer) -> CycleBill:
     demands = pricer.demands
     rate, *minimums = price_lists.in_force(pricer.contract, usage)
     billed, (lines, base) = rate, pricer.base(rate)
-    if minimums:
-        least = None
-        for minimum in minimums:
-            own = pricer.base(minimum)
-            dollars = pricer.dollars(minimum, own[1])
-            if least is None or dollars < least[0]:
-                least = dollars, minimum, own
-        if least and least[0] > pricer.dollars(rate, base):
-            _, billed, (lines, base) = least
+    if minimums and (least := _least(pricer, minimums))[0] > pricer.dollars(rate, base):
+        _, billed, (lines, base) = least
     lines, base, total = pricer.completed(billed, lines, base)
     billing_kw = demands[rate.billing_demand].kw if rate.billing_demand else usage.peak_in().value
     export_kwh = usage.export_kwh_in() if usage.export_kwh and pricer.contract.pays_for_export else ZERO

@@ -209,7 +209,7 @@ class _Bins:
 
     def __init__(self, grid: TimeGrid, periods: PeriodMap, cycles: Cycles, timezone: str) -> None:
         self._grid, self._slots, self._cycles, self._zone = grid, periods.slots, cycles.cycles, ZoneInfo(timezone)
-        self._runs = runs = _run_starts(cycles.cycle_of, periods.slot_of)
+        self._runs = runs = _run_starts(cycles.cycle_of, *[periods.slot_of] * (len(periods.slots) > 1))
         self._cycle_of_run = cycles.cycle_of[runs]
         self._bin_of_run = self._cycle_of_run * len(periods.slots) + periods.slot_of[runs]
         self._count = len(cycles.cycles) * len(periods.slots)

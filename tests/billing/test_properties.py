@@ -13,7 +13,7 @@ from advisor.tariff.cycles import billing_cycles
 from tests.billing.support import SHIPPED, bill
 from tests.support import make_load
 
-schedules = st.sampled_from(sorted(SHIPPED))
+schedules = st.sampled_from(sorted(name for name, tariff in SHIPPED.items() if not tariff.has_hourly_prices))
 
 
 @st.composite

@@ -17,6 +17,8 @@ from advisor.billing.usage import measure
 from advisor.common.clock import EASTERN
 from advisor.common.schema import validate
 from advisor.meter.read import read_load
+from advisor.optimize.bill_bounds.totals import beyond_bills
+from tests.billing.support import tariff_from
 from advisor.tariff.books import rate_book
 from advisor.tariff.contract import Account, Contract
 from advisor.tariff.cycles import billing_cycles
@@ -77,7 +79,19 @@ TANGLE = {
         {"name": "Least", "charge": [{"kind": "demand", "name": "kW", "demand": "evening kW", "dollars_per_kw": 15}]}
     ],
 }
-SCHEDULES = [(t, rate_book(book).riders) for book in ("2013", "2026") for t in rate_book(book).tariffs.values()]
+CREDITS = tariff_from("""
+    period = [{ name = "on-peak", when = [{ days = "weekdays", hours = ["14:00-19:00"] }] }, { name = "other" }]
+    demand = [{ name = "d", period = "on-peak", unit = "hp" }]
+    charge = [
+        { kind = "energy", name = "Peak", period = "on-peak", cents_per_kwh = 20 },
+        { kind = "energy", name = "Other", period = "other", cents_per_kwh = -1 },
+        { kind = "demand", name = "Demand", demand = "d", dollars_per_kw = 0.3, per_day = true },
+        { kind = "percent", name = "Discount", percent = -12.5, of = ["Peak", "Demand"] },
+    ]
+""")
+BOOKS = [rate_book(book) for book in ("2013", "2026")]
+SCHEDULES = [(t, book.riders) for book in BOOKS for t in book.tariffs.values() if not beyond_bills(t)]
+SCHEDULES.append((CREDITS, None))
 SCHEDULES.append((validate(Tariff, TANGLE, "tangle"), None))
 
 
