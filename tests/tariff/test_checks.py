@@ -204,3 +204,50 @@ def test_a_shipped_book_is_whole(book):
 
 def test_every_holiday_that_a_file_may_name_is_found_once():
     assert [len(holiday_days(name, 2024)) for name in HOLIDAYS] == [1] * 11
+
+
+KWH = '{ kind = "energy", name = "E", cents_per_kwh = 9 }'
+ON_D = '{ kind = "demand", name = "D", demand = "d", dollars_per_kw = 5 }'
+EVENT = 'period = [{ name = "cp", when = [{ events = "x" }] }, { name = "rest" }]'
+
+
+@pytest.mark.parametrize(
+    ("top", "charges", "message"),
+    [
+        ('demand = [{ name = "d", window_minutes = 20 }]', ON_D, "5, 15, 30 or 60"),
+        ('demand = [{ name = "d", year_starts = 6 }]', ON_D, "is for a mean"),
+        ('demand = [{ name = "d", measure = "mean", unit = "kva" }]', ON_D, "a mean is taken in kW"),
+        ('demand = [{ name = "a", unit = "hp" }, { name = "d", at_least = "a" }]', ON_D, "another unit or window"),
+        ('demand = [{ name = "d", at_least = "d" }]', ON_D, "listed before this one"),
+        ('demand = [{ name = "d" }]', ON_D.replace("5", "-5"), r"lower the bill by \$5.*below zero"),
+        ('demand = [{ name = "d" }]', ON_D.replace("5", "12, per_day = true"), "implausibly high"),
+        ("", KWH.replace("9", "-900"), "implausibly large for a credit"),
+        ("", KWH + ', { kind = "export", name = "X", cents_per_kwh = -7 }', "Remove the minus sign"),
+        ("", KWH + ', { kind = "export", name = "X", cents_per_kwh = 0.07 }', "If that is dollars, write 7"),
+        ("", '{ kind = "percent", name = "P", percent = 3, of = ["E"] }, ' + KWH, 'no earlier charge named "E"'),
+        ("", KWH + ', { kind = "percent", name = "P", percent = -50, of = ["E"] }' * 2, "100% or more off"),
+        ('netting = "cycle"', '{ kind = "hourly", name = "H" }', "Remove one of the two"),
+        ("true_up_months = [3]", KWH, 'Add netting = "cycle"'),
+        ("standard_bill = true", KWH, 'Add a charge of kind "hourly"'),
+        (EVENT, KWH.replace("9", '9, period = "rest"'), 'the kWh of period "cp" have no price'),
+        (EVENT.replace('"x"', '"x", months = [7]'), KWH, "bring their own dates"),
+    ],
+)
+def test_a_fault_in_windows_export_events_or_credits_is_named(top, charges, message):
+    with pytest.raises(InputError, match=message):
+        tariff_from(f"{top}\ncharge = [{charges}]")
+
+
+def test_a_discount_on_one_side_of_a_difference_can_make_a_peak_pay():
+    text = """
+        period = [{ name = "on", when = [{ hours = ["14:00-19:00"] }] }, { name = "off" }]
+        demand = [{ name = "on", period = "on" }, { name = "rest", minus = "on" }]
+        charge = [
+            { kind = "demand", name = "On", demand = "on", dollars_per_kw = 10 },
+            { kind = "demand", name = "Rest", demand = "rest", dollars_per_kw = 9 },
+            { kind = "percent", name = "Discount", percent = -20, of = %s },
+        ]
+    """
+    assert tariff_from(text % '["On", "Rest"]')
+    with pytest.raises(InputError, match=r"lower the bill by \$1,"):
+        tariff_from(text % '["On"]')

@@ -18,13 +18,13 @@ from advisor.common.clock import EASTERN
 from advisor.common.schema import validate
 from advisor.meter.read import read_load
 from advisor.optimize.bill_bounds.totals import beyond_bills
-from tests.billing.support import tariff_from
 from advisor.tariff.books import rate_book
 from advisor.tariff.contract import Account, Contract
 from advisor.tariff.cycles import billing_cycles
 from advisor.tariff.periods import period_map
 from advisor.tariff.schema import Tariff
 from advisor.tariff.urdb.convert import import_record
+from tests.billing.support import tariff_from
 from tests.support import SHARED, make_load, needs_shared
 
 GSD = rate_book("2013").tariffs["TOU-GSD-7"]

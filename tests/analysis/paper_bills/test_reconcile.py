@@ -1,11 +1,15 @@
 """Our bills beside the utility's. The utility's amounts are worked by hand."""
 
+import re
+from datetime import date
 from decimal import Decimal
 
 import pytest
 
 from advisor.advice.bill.bill import bill_scenario
 from advisor.advice.recommend.advise import advise
+from advisor.analysis.paper_bills.paid import what_was_paid
+from advisor.analysis.paper_bills.reconcile import reconciliation_notes
 from tests.analysis.paper_bills.tables import codes, monthly
 from tests.support import make_load
 
@@ -176,3 +180,31 @@ def test_the_sum_leaves_out_bills_that_are_only_a_range(scenario_of):
     bills = monthly(2, "2019-09-01", kwh=30_000, peak_kw=100, amount=[3000, 1400])
     amount = bill_scenario(scenario_of(bills, current_schedule="TOU-GSD-7")).sites[0].reconciliation.amount
     assert (amount.ours, amount.utility, amount.flagged) == (1358.55, 1400, True)
+
+
+def test_bills_from_before_the_books_prices_are_blamed_on_nothing_else(reconciled):
+    # GS-18 on 1,025 kWh is 36 + 141.73. April and May were 3% dearer, as a tax might make them.
+    bills = monthly(4, "2026-04-01", kwh=1025, peak_kw=10, base=[183.06, 183.06, 177.73, 190.00])
+    found = reconciled(bills, top={"rate_book": "2026"}, current_schedule="GS-18")
+    causes = [codes(month.explanations) for month in found.months]
+    assert causes == [["before_prices"], ["before_prices"], [], ["unexplained"]]
+    older, differing = reconciliation_notes(found)
+    assert older.code == "bills_before_prices"
+    assert re.search("2026-04 and 2026-05.*June 2026", older.message)
+    assert "on 1 of 4 bills: 2026-07" in differing.message
+
+
+def test_an_earlier_bill_under_a_ratchet_is_not_put_down_to_an_older_peak(reconciled):
+    bills = monthly(1, "2026-01-01", kwh=20000, peak_kw=100, base=2300)
+    (month,) = reconciled(bills, top={"rate_book": "2026"}, current_schedule="PLM-19").months
+    assert codes(month.explanations) == ["before_prices"]
+
+
+def test_what_was_paid_and_why_ours_differs(reconciled):
+    start, end, ours = date(2019, 6, 1), date(2019, 9, 1), Decimal("5594.40")
+    found = reconciled(monthly(3, "2019-06-01", kwh=20000, peak_kw=100, amount=3000))
+    paid = what_was_paid(found, start, end, ours, ours)
+    assert (paid.amount, paid.why) == (9000, "We put them at $5,594, because ours leaves out riders and fuel.")
+    assert what_was_paid(found, start, date(2019, 10, 1), ours, ours) is None
+    agreeing = reconciled(monthly(3, "2019-06-01", kwh=20000, peak_kw=100, amount=1864.80))
+    assert "agrees" in what_was_paid(agreeing, start, end, ours, ours).why
