@@ -20,7 +20,7 @@ from advisor.common.clock import DAY_S
 from advisor.common.errors import CheckError, InputError, Note
 from advisor.meter.load import Load
 from advisor.optimize.problem import Problem, Settings, Solution
-from advisor.results.advice import Operation
+from advisor.results.options import Operation
 from advisor.scenario.resolved import Site, located
 from advisor.tariff.contract import Contract
 from advisor.tariff.cycles import Cycles

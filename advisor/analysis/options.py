@@ -16,7 +16,7 @@ from advisor.assets.plant import Dispatch
 from advisor.billing.bill import bill_usage
 from advisor.billing.lines import to_cents
 from advisor.optimize.problem import DEFAULT_TIME_LIMIT_S, ImportLimitError, Settings, widened
-from advisor.results.advice import Expected, Optimized, Option, Unchanged
+from advisor.results.options import Expected, Optimized, Option, Unchanged
 from advisor.tariff.contract import Contract
 from advisor.tariff.prices import exact
 from advisor.tariff.schema import Tariff

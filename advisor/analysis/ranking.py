@@ -6,7 +6,7 @@ from decimal import Decimal
 from math import ceil
 
 from advisor.optimize.group_rule import GroupRule
-from advisor.results.advice import Option, TermCosts
+from advisor.results.options import Option, TermCosts
 
 TIE = Decimal("0.01")
 """A smaller lead than this share of the present schedule's cost, each year and over the term, is no reason to move."""
@@ -72,21 +72,21 @@ class HeadStart:
     """From the start. None if the advised one never does."""
 
 
-def head_starts(best: Option, rivals: Iterable[Option]) -> Iterator[HeadStart]:
+def head_starts(best: Option, rivals: Iterable[Option], present: str | None) -> Iterator[HeadStart]:
     """Those of over `TIE`."""
     for rival in rivals:
-        if best.cost is None or rival.cost is None or not (extras := _first_year_extras(best, rival)):
+        if best.cost is None or rival.cost is None or not (extras := _first_year_extras(best, rival, present)):
             continue
         first, behind = best.cost + extras[0], rival.cost - best.cost
         if (lead := first - rival.cost - extras[1]) > TIE * abs(first):
             yield HeadStart(rival.schedule, lead, 12 + ceil(12 * lead / behind) if behind >= 1 else None)
 
 
-def _first_year_extras(one: Option, other: Option) -> tuple[Decimal, Decimal] | None:
+def _first_year_extras(one: Option, other: Option, present: str | None) -> tuple[Decimal, Decimal] | None:
     """What each costs more in the first year than later. The present schedule is priced over the other's months."""
-    if one.term and not other.term:
+    if one.term and other.schedule == present:
         return one.term.switching_extra, one.term.staying_extra
-    if other.term and not one.term:
+    if other.term and one.schedule == present:
         return other.term.staying_extra, other.term.switching_extra
     extras = [run.first_year.total - run.total for run in (one.expected, other.expected) if run and run.first_year]
     return (extras[0], extras[1]) if len(extras) == 2 else None

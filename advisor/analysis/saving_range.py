@@ -18,7 +18,7 @@ from advisor.billing.bill import Bill, bill_usage
 from advisor.billing.lines import to_cents
 from advisor.billing.usage import Determinants, Peak
 from advisor.common.arrays import Floats
-from advisor.results.advice import Option
+from advisor.results.options import Option
 from advisor.tariff.contract import Contract
 from advisor.tariff.periods import Slot
 from advisor.tariff.prices import exact

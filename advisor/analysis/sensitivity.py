@@ -16,7 +16,8 @@ from advisor.billing.bill import Bill, bill_usage
 from advisor.billing.usage import Determinants
 from advisor.common.errors import InputError
 from advisor.optimize.problem import ImportLimitError
-from advisor.results.advice import Achievable, Basis, Option, Sensitivity, WhatIf
+from advisor.results.advice import Basis, Sensitivity, WhatIf
+from advisor.results.options import Achievable, Option
 from advisor.tariff.contract import Contract
 
 Years = Mapping[Contract, Sequence[Determinants]]

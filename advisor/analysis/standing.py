@@ -13,7 +13,7 @@ from advisor.analysis.timeline import term_costs
 from advisor.analysis.year import Year
 from advisor.billing.break_even import break_even
 from advisor.optimize.problem import widened
-from advisor.results.advice import EvenPrice, Option
+from advisor.results.options import EvenPrice, Option
 from advisor.scenario.resolved import Site
 
 

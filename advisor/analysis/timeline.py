@@ -12,7 +12,8 @@ from advisor.analysis.year import Year
 from advisor.billing.bill import Bill
 from advisor.billing.lines import to_cents
 from advisor.common.clock import month_name, month_number
-from advisor.results.advice import Achievable, FirstYear, Optimized, Option, TermCosts, Timeline, Today
+from advisor.results.options import Achievable, FirstYear, Optimized, Option, TermCosts
+from advisor.results.savings import Timeline, Today
 from advisor.scenario.resolved import Site
 from advisor.tariff.contract import Contract
 from advisor.tariff.cycles import Cycle

@@ -7,31 +7,30 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from decimal import Decimal
 from functools import cached_property
-from itertools import pairwise
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
-from advisor.results.export import dispatch_frame, plain
+from advisor.results.export import plain
 from advisor.results.first_screen import FirstScreen
 from advisor.results.groups import GroupTerms, joint_peak_kw
+from advisor.results.options import Achievable as Achievable
+from advisor.results.options import FirstYear as FirstYear
+from advisor.results.options import Operation as Operation
+from advisor.results.options import Option as Option
+from advisor.results.savings import PromisedMonth, Timeline
+from advisor.results.savings import Saving as Saving
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from advisor.assets.summary import AssetSummary
-    from advisor.billing.bill import Bill
     from advisor.billing.kw_worth import KwWorth
-    from advisor.common.arrays import Floats
     from advisor.common.errors import Note
     from advisor.meter.load import Load
-    from advisor.results.bills import BillsVerdict, CycleRange, Paid, Reconciliation
+    from advisor.results.bills import BillsVerdict, Paid, Reconciliation
     from advisor.results.purchases import Purchase
     from advisor.results.rules import MonthRules, OperatingRules
-    from advisor.tariff.contract import Contract
     from advisor.tariff.cycles import Cycles
     from advisor.tariff.riders import Riders
-    from advisor.tariff.schema import Tariff
 
-Eligible = Literal["yes", "no", "confirm"]
 Use = Literal["steered", "unasked", "idle"]
 
 
@@ -42,123 +41,6 @@ class Period:
     start: date
     end: date
     months: int
-
-
-@dataclass(frozen=True, eq=False)
-class Operation:
-    """A checked dispatch, interval by interval."""
-
-    load: Load
-    """The meter after dispatch."""
-    original_kw: Floats
-    changes_kw: Mapping[str, Floats]
-    """Each asset's change to the meter, by its name. With `original_kw` they add up to the meter."""
-    stored_kwh: Mapping[str, Floats] = field(default_factory=dict)
-    """Each store's level at the end of each interval."""
-
-    @property
-    def columns(self) -> dict[str, Floats]:
-        """What a dispatch file holds beside the meter itself."""
-        return {"original_kw": self.original_kw, **{f"{name}_kw": kw for name, kw in self.changes_kw.items()}}
-
-    def to_frame(self) -> pd.DataFrame:
-        """The columns of the dispatch file, indexed by the start of each interval."""
-        return dispatch_frame(self)
-
-
-@dataclass(frozen=True)
-class Unchanged:
-    """The bill if the site runs as it does now. Every figure is None where one would mislead."""
-
-    json_keys: ClassVar[str] = "base total low high"
-
-    base: Decimal | None = None
-    total: Decimal | None = None
-    low: Decimal | None = None
-    """With `high`, bounds the total; they differ only in advice from bills alone."""
-    high: Decimal | None = None
-    # Detail
-    bill: Bill | None = field(default=None, repr=False)
-    operating_cost: Decimal = Decimal(0)
-    """The fuel and wear that submetered equipment already spends."""
-
-    @property
-    def cost(self) -> Decimal | None:
-        return None if self.total is None else self.total + self.operating_cost
-
-
-@dataclass(frozen=True)
-class FirstYear:
-    """The first twelve bills, under the real ratchet history and any clause on entry."""
-
-    json_keys: ClassVar[str] = "base total"
-
-    base: Decimal
-    total: Decimal
-    # Detail
-    bill: Bill | None = field(default=None, repr=False)
-
-
-@dataclass(frozen=True)
-class Optimized:
-    """The best operation with perfect foresight: no controller can save more."""
-
-    json_keys: ClassVar[str] = "base total operating_cost bound status equipment"
-
-    base: Decimal
-    total: Decimal
-    operating_cost: Decimal
-    bound: float
-    """Proven lower bound on the unrounded total plus operating cost."""
-    status: Literal["optimal", "feasible"]
-    equipment: tuple[AssetSummary, ...] = ()
-    """What each asset did, and for one that the solver sized, what to buy."""
-    # Detail
-    gap: float = 0.0
-    """Dollars between the re-billed cost and `bound`."""
-    timed_out: bool = False
-    bill: Bill | None = field(default=None, repr=False)
-    operation: Operation | None = field(default=None, repr=False)
-    """None only in advice from bills alone."""
-
-    @property
-    def cost(self) -> Decimal:
-        return self.total + self.operating_cost
-
-
-@dataclass(frozen=True)
-class Achievable:
-    """The test year under causal control."""
-
-    json_keys: ClassVar[str] = "base total operating_cost first_year"
-
-    base: Decimal
-    total: Decimal
-    operating_cost: Decimal
-    first_year: FirstYear | None = None
-    # Detail
-    bill: Bill | None = field(default=None, repr=False)
-    operation: Operation | None = field(default=None, repr=False)
-
-    @property
-    def cost(self) -> Decimal:
-        return self.total + self.operating_cost
-
-
-@dataclass(frozen=True)
-class Expected(Achievable):
-    """The run to count on: the backtest, less any equipment that loses money in it."""
-
-    idle: tuple[str, ...] = ()
-    """The assets that are better left alone."""
-    best_case: bool = False
-    """It is the optimum, for want of a backtest."""
-    luck: Decimal = Decimal(0)
-    """By how much the bill is lower only because another year's sunshine happened to meet the peaks."""
-
-    @property
-    def cost(self) -> Decimal:
-        return self.total + self.operating_cost + self.luck
 
 
 @dataclass(frozen=True)
@@ -173,249 +55,6 @@ class Role:
     adds_load: bool
     saves_alone: Decimal | None
     """For one that runs unasked."""
-
-
-@dataclass(frozen=True)
-class EvenPrice:
-    """The mean hourly price, in dollars a kWh, at which a schedule costs the same as the best without such prices."""
-
-    against: str
-    mean_price: float
-    """Of the prices that the site gave."""
-    price: float | None
-    """With every price moved by the same amount. None if no such move evens the two."""
-    cheaper_below: bool
-
-
-@dataclass(frozen=True)
-class TermCosts:
-    """What tells a switch from staying, beside the test year: the first year's cost less a later year's, on each."""
-
-    years: int
-    """For which the switch binds the site."""
-    switching_extra: Decimal
-    staying_extra: Decimal
-
-
-@dataclass(frozen=True)
-class Opening:
-    """A schedule that the site is too large for, unless its equipment holds the demand down."""
-
-    opens: date
-    """When the old peaks have aged out, if the equipment starts on the planned date."""
-    held_under_kw: float
-    """The limit less a margin."""
-    miss_cost: Decimal
-    """What one day without the equipment could cost over the year that follows."""
-
-
-@dataclass(frozen=True)
-class Option:
-    """One schedule for one site."""
-
-    json_keys: ClassVar[str] = (
-        "schedule eligible reasons unchanged optimized achievable first_year access_charge_per_month opening break_even"
-    )
-
-    schedule: str
-    eligible: Eligible
-    reasons: tuple[str, ...]
-    unchanged: Unchanged
-    optimized: Optimized | None = None
-    achievable: Achievable | None = None
-    first_year: FirstYear | None = None
-    """Of the optimized operation."""
-    access_charge_per_month: Decimal | None = None
-    opening: Opening | None = None
-    break_even: EvenPrice | None = None
-    # Detail
-    tariff: Tariff | None = field(default=None, repr=False)
-    contract: Contract | None = field(default=None, repr=False)
-    """For the test year; None from bills alone."""
-    ranges: tuple[CycleRange, ...] = field(default=(), repr=False)
-    """From bills alone: each cycle's least and greatest total."""
-    expected: Expected | None = field(default=None, repr=False)
-    term: TermCosts | None = None
-    """Against the current schedule; None for that one itself."""
-    cost_today: Decimal | None = None
-    """Of the current schedule, unchanged."""
-    least_unchanged_cost: Decimal | None = None
-    """Of the schedule to take if nothing is run."""
-
-    @property
-    def cost(self) -> Decimal | None:
-        """What schedules are ranked on."""
-        return self.expected.cost if self.expected else None
-
-    @property
-    def schedule_saving(self) -> Decimal | None:
-        return _less(self.cost_today, self.unchanged)
-
-    @property
-    def saving(self) -> Decimal | None:
-        """With perfect foresight."""
-        return _less(self.cost_today, self.optimized)
-
-    @property
-    def achievable_saving(self) -> Decimal | None:
-        """In the raw backtest."""
-        return _less(self.cost_today, self.achievable)
-
-    @property
-    def expected_saving(self) -> Decimal | None:
-        return _less(self.cost_today, self.expected)
-
-    @property
-    def operation_saving(self) -> Decimal | None:
-        """Against this same schedule unchanged, with perfect foresight."""
-        return _less(self.unchanged.cost, self.optimized)
-
-    @property
-    def flexibility_saving(self) -> Decimal | None:
-        """Against the best schedule for the unchanged load, with perfect foresight."""
-        return _less(self.least_unchanged_cost, self.optimized)
-
-    @property
-    def expected_flexibility_saving(self) -> Decimal | None:
-        return _less(self.least_unchanged_cost, self.expected)
-
-    @property
-    def loss_without_equipment(self) -> Decimal | None:
-        """Against the best schedule for the unchanged load."""
-        gain = _less(self.least_unchanged_cost, self.unchanged)
-        return None if gain is None else -gain
-
-    @property
-    def needs_group(self) -> bool:
-        return self.tariff is not None and self.tariff.eligibility.group is not None
-
-
-def _less(before: Decimal | None, after: Unchanged | Optimized | Achievable | None) -> Decimal | None:
-    return None if before is None or after is None or after.cost is None else before - after.cost
-
-
-@dataclass(frozen=True)
-class Saving:
-    """Against the current schedule on unchanged load, net of operating cost."""
-
-    schedule: Decimal
-    """From changing schedule alone. Negative where the switch pays only once the equipment runs."""
-    operation: Decimal
-    """From running the equipment on the recommended schedule, with perfect foresight."""
-    achievable: Decimal | None = None
-    """Both together under causal control, with any equipment that loses money left idle. None without a backtest."""
-    low: Decimal | None = None
-    """With `high`, the range in which next year's achievable saving should fall in four years of five."""
-    high: Decimal | None = None
-
-    @classmethod
-    def on(cls, option: Option, replayed: bool) -> Saving | None:
-        """From taking this option. None if today's cost or its own is not known exactly."""
-        if option.schedule_saving is None or option.operation_saving is None or option.expected is None:
-            return None
-        achievable = option.expected_saving if replayed and not option.expected.best_case else None
-        return cls(option.schedule_saving, option.operation_saving, achievable)
-
-    @classmethod
-    def of_all(cls, sites: Sequence[SiteAdvice]) -> Saving | None:
-        """Of several sites together, if each has one over a whole year. They share their weather, so ranges add."""
-        savings = [site.saving for site in sites if site.saving and not site.provisional]
-        if len(savings) < len(sites):
-            return None
-        replayed = any(saving.achievable is not None for saving in savings)
-        return cls(
-            sum((saving.schedule for saving in savings), Decimal(0)),
-            sum((saving.operation for saving in savings), Decimal(0)),
-            _sum(site.kept_saving for site in sites) if replayed else None,
-            _sum(saving.low for saving in savings),
-            _sum(saving.high for saving in savings),
-        )
-
-    @property
-    def ceiling(self) -> Decimal:
-        """The perfect-foresight saving."""
-        return self.schedule + self.operation
-
-    @property
-    def expected(self) -> Decimal:
-        """The figure to quote: the achievable one where there is one."""
-        return self.ceiling if self.achievable is None else self.achievable
-
-    @property
-    def from_equipment(self) -> Decimal:
-        return self.expected - self.schedule
-
-
-def _sum(amounts: Iterable[Decimal | None]) -> Decimal | None:
-    """None if any is unknown."""
-    every = list(amounts)
-    return None if None in every else sum(filter(None, every), Decimal(0))
-
-
-@dataclass(frozen=True)
-class PromisedMonth:
-    """One bill as the advice foresees it."""
-
-    month: str
-    baseline: Decimal
-    """The bill on the current schedule, unchanged."""
-    total: Decimal
-    saving: Decimal
-    """Net of an even share of the added operating cost."""
-
-
-@dataclass(frozen=True)
-class Today:
-    """The bills of changing nothing, which every saving is measured against."""
-
-    test_year: Bill
-    first_year: Bill
-    """Over the same months as the advice's first year."""
-    operating_cost: Decimal = Decimal(0)
-
-    def promised(self, run: Achievable) -> tuple[tuple[PromisedMonth, ...], tuple[PromisedMonth, ...]]:
-        """A run's saving bill by bill, in the test year and in the first."""
-        assert run.bill and run.first_year and run.first_year.bill
-        added = run.cost - run.total - self.operating_cost
-        return _by_month(self.test_year, run.bill, added), _by_month(self.first_year, run.first_year.bill, added)
-
-
-def _by_month(before: Bill, after: Bill, added_cost: Decimal) -> tuple[PromisedMonth, ...]:
-    so_far = [round(added_cost * count / len(after.months), 2) for count in range(len(after.months) + 1)]
-    return tuple(
-        PromisedMonth(new.usage.cycle.name, old.total, new.total, old.total - new.total - (end - start))
-        for old, new, (start, end) in zip(before.months, after.months, pairwise(so_far), strict=True)
-    )
-
-
-@dataclass(frozen=True)
-class Timeline:
-    """When the recommendation can start, and what it brings over its contract."""
-
-    start: date
-    """The day of the switch; for a site that stays, the day on which the new operation starts."""
-    earliest_switch: date | None
-    """By the present contract. None without `contract_start`, or for a site that stays."""
-    notice_by: date | None
-    term_years: int
-    full_saving_from: str | None = None
-    """The billing month, like "2020-09", from which the bills are those of the test year."""
-    first_year_saving: Decimal | None = None
-    term_saving: Decimal | None = None
-    """The first year and then later years, at today's prices. Like `first_year_saving`, with foresight."""
-    term_total: Decimal | None = None
-    """Bills and operating cost over the term."""
-    achievable_first_year_saving: Decimal | None = None
-    achievable_term_saving: Decimal | None = None
-
-    @property
-    def expected_first_year_saving(self) -> Decimal | None:
-        achievable = self.achievable_first_year_saving
-        return self.first_year_saving if achievable is None else achievable
-
-    @property
-    def expected_term_saving(self) -> Decimal | None:
-        return self.term_saving if self.achievable_term_saving is None else self.achievable_term_saving
 
 
 Basis = Literal["exact", "estimate", "too_close"]
@@ -608,8 +247,29 @@ class Advice:
         return pd.DataFrame(rows).astype(dict.fromkeys(_MONEY_COLUMNS, "float64"))
 
 
+def total_saving(sites: Sequence[SiteAdvice]) -> Saving | None:
+    """Of several sites together, if each has one over a whole year. They share their weather, so ranges add."""
+    savings = [site.saving for site in sites if site.saving and not site.provisional]
+    if len(savings) < len(sites):
+        return None
+    replayed = any(saving.achievable is not None for saving in savings)
+    return Saving(
+        sum((saving.schedule for saving in savings), Decimal(0)),
+        sum((saving.operation for saving in savings), Decimal(0)),
+        _sum(site.kept_saving for site in sites) if replayed else None,
+        _sum(saving.low for saving in savings),
+        _sum(saving.high for saving in savings),
+    )
+
+
+def _sum(amounts: Iterable[Decimal | None]) -> Decimal | None:
+    """None if any is unknown."""
+    every = list(amounts)
+    return None if None in every else sum(filter(None, every), Decimal(0))
+
+
 def _group_terms(sites: Sequence[SiteAdvice]) -> GroupTerms:
-    options, saving = [option for site in sites if (option := site.advised)], Saving.of_all(sites)
+    options, saving = [option for site in sites if (option := site.advised)], total_saving(sites)
     tariff = options[0].tariff
     assert tariff and tariff.eligibility.group
     return GroupTerms(

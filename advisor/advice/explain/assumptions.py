@@ -11,7 +11,8 @@ from advisor.analysis.year import Year
 from advisor.billing.bill import CycleBill
 from advisor.common.errors import Note
 from advisor.common.text import counted, day, dollars, listed, stretch
-from advisor.results.advice import Option, Sensitivity, SiteAdvice
+from advisor.results.advice import Sensitivity, SiteAdvice
+from advisor.results.options import Option
 from advisor.tariff.contract import Account, Contract
 from advisor.tariff.schema import Tariff
 

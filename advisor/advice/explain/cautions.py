@@ -17,7 +17,8 @@ from advisor.billing.usage import Determinants
 from advisor.common.clock import month_name
 from advisor.common.errors import Note
 from advisor.common.text import counted, day, dollars, listed
-from advisor.results.advice import EvenPrice, Option, SiteAdvice
+from advisor.results.advice import SiteAdvice
+from advisor.results.options import EvenPrice, Option
 from advisor.tariff.prices import exact
 from advisor.tariff.schema import Tariff
 
@@ -225,7 +226,7 @@ def _achievable_differs(site: SiteAdvice, best: Option) -> Iterator[Note]:
 
 def _first_year_cheaper(site: SiteAdvice, best: Option) -> Iterator[Note]:
     rivals = (o for o in site.options if o is not best and o.eligible == "yes" and not o.needs_group)
-    found = max(head_starts(best, rivals), key=lambda one: one.dollars, default=None)
+    found = max(head_starts(best, rivals, site.current_schedule), key=lambda one: one.dollars, default=None)
     if found is None or site.provisional:
         return
     if found.months_to_catch_up is None:

@@ -7,7 +7,7 @@ from decimal import Decimal
 from advisor.analysis.eligibility import limits
 from advisor.analysis.eligibility.rules import Cause, Customer, Finding, Verdict
 from advisor.common.text import some_of
-from advisor.results.advice import Option
+from advisor.results.options import Option
 from advisor.tariff.eligibility import Limit
 from advisor.tariff.schema import Tariff
 

@@ -8,9 +8,11 @@ from advisor.advice.explain.summary import is_best_case, quoted, span
 from advisor.common.errors import Note
 from advisor.common.notes import Severity, severity
 from advisor.common.text import counted, day, dollars, listed, some_of
-from advisor.results.advice import Advice, Option, Saving, SiteAdvice
+from advisor.results.advice import Advice, SiteAdvice
 from advisor.results.first_screen import FirstScreen, KeyFact, KeyFigure
 from advisor.results.groups import GroupTerms
+from advisor.results.options import Option
+from advisor.results.savings import Saving
 
 _SITES_TOLD_ONE_BY_ONE = 6
 _ALARMS = {

@@ -5,7 +5,8 @@ from decimal import Decimal
 
 from advisor.advice.explain.summary import needs_equipment, span
 from advisor.common.text import dollars
-from advisor.results.advice import Option, SiteAdvice
+from advisor.results.advice import SiteAdvice
+from advisor.results.options import Option
 
 Risk = tuple[Decimal, str]
 """The dollars at stake, and the sentence. A risk that has no figure counts as less than a dollar."""

@@ -6,8 +6,10 @@ from decimal import Decimal
 from advisor.analysis.first_year import same_schedule
 from advisor.analysis.ranking import Contest
 from advisor.common.text import counted, day, dollars, listed, some_of
-from advisor.results.advice import Option, Saving, SiteAdvice
+from advisor.results.advice import SiteAdvice
 from advisor.results.groups import GroupTerms
+from advisor.results.options import Option
+from advisor.results.savings import Saving
 
 _SIZE_UNITS = {"power_kw": "kW", "energy_kwh": "kWh", "kvar": "kVAR"}
 

@@ -21,7 +21,7 @@ from advisor.analysis.year import Year, load_doubts
 from advisor.common.errors import InputError
 from advisor.common.files import file_name
 from advisor.optimize.group_rule import GroupRule
-from advisor.results.advice import Advice, Saving, SiteAdvice
+from advisor.results.advice import Advice, SiteAdvice, total_saving
 from advisor.scenario.resolved import Scenario
 
 _DEFAULTS = AdviceSettings()
@@ -119,7 +119,7 @@ def _may_join(advice: SiteAdvice) -> bool:
 
 
 def _advice(scenario: Scenario, sites: tuple[SiteAdvice, ...], groups: Mapping[str, tuple[str, ...]]) -> Advice:
-    saving, shown = Saving.of_all(sites), [site.as_advised for site in sites]
+    saving, shown = total_saving(sites), [site.as_advised for site in sites]
     tariffs = [option.tariff for site in sites for option in site.options if option.tariff]
     rate_book, riders = price_labels(scenario, tariffs)
     advice = Advice(

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from advisor.advice.recommend.bills_only import bills_are_exact
+from advisor.advice.recommend.paper_year import bills_are_exact
 from advisor.analysis.eligibility.groups import Applicant, screen
 from advisor.analysis.eligibility.rules import Cause, Finding, Verdict
 from advisor.analysis.history import site_records

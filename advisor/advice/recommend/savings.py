@@ -4,7 +4,8 @@ from dataclasses import replace
 
 from advisor.analysis.saving_range import BilledRun, saving_range
 from advisor.analysis.timeline import with_term
-from advisor.results.advice import Saving, SiteAdvice, Timeline, Today
+from advisor.results.advice import SiteAdvice
+from advisor.results.savings import Saving, Timeline, Today
 from advisor.tariff.contract import Contract
 
 

@@ -19,7 +19,9 @@ from advisor.billing.kw_worth import kw_worth
 from advisor.billing.lines import to_cents
 from advisor.billing.notes import load_notes
 from advisor.common.errors import Note
-from advisor.results.advice import Option, SiteAdvice, Today
+from advisor.results.advice import SiteAdvice
+from advisor.results.options import Option
+from advisor.results.savings import Today
 from advisor.tariff.prices import exact
 
 _ORDER = ("yes", "confirm", "no")

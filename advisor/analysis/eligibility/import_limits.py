@@ -15,7 +15,7 @@ from advisor.assets.plant import Plant
 from advisor.common.arrays import Floats
 from advisor.common.clock import month_start
 from advisor.common.grid import TimeGrid
-from advisor.results.advice import Opening
+from advisor.results.options import Opening
 from advisor.tariff.contract import Contract
 from advisor.tariff.cycles import Cycles
 from advisor.tariff.eligibility import Limit

@@ -7,7 +7,7 @@ from enum import Enum, auto
 
 from advisor.analysis.eligibility import limits
 from advisor.billing.usage import Determinants
-from advisor.results.advice import Eligible
+from advisor.results.options import Eligible
 from advisor.tariff.eligibility import Fact, Limit
 from advisor.tariff.schema import Tariff
 
