@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from advisor.common.arrays import Flags, Floats, Ints
+from advisor.common.clock import DAY_S
 from advisor.common.errors import InputError, Note
 from advisor.meter.log import quoted
 from advisor.meter.tables import registers
@@ -226,9 +227,12 @@ class Channel:
             return self
         order, timing = self.timing.oldest_first, self.timing
         totals, rises = self.values[order], np.empty(len(self.values))
-        rises[order] = registers.rises(totals, timing.key_s[order], timing.usual_step_s, timing.certain)
         if not timing.certain:
             timing = replace(timing, stamps=registers.stamped_edge(totals, timing.stamp_s[order]))
+        closes_s = timing.stamp_s[order] + timing.usual_step_s * (timing.stamps == "start")
+        after_midnight = abs(closes_s % DAY_S - timing.usual_step_s) <= 60
+        after_midnight[0] |= timing.certain
+        rises[order] = registers.rises(totals, timing.key_s[order], timing.usual_step_s, after_midnight)
         message = f"{quoted(self.label)} is a running total; its rises were read as the usage."
         if registers.could_be_total(totals) and (falls := int((np.diff(totals) < 0).sum())):
             message += f" Its restarts, rollovers and dropouts ({falls:,} in all) were allowed for."

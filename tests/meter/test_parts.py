@@ -125,7 +125,7 @@ LAYOUTS = {
     ),
     "phases in rows": lambda r: ["Start,Phase,kW", *(f"{x[0]:%F %R},{p},{x[2] / 3}" for x in r for p in "ABC")],
     "mains legs beside a circuit": lambda r: table(
-        r, "Start,Mains_A (kW),Mains_B (kW),Oven (kW)", lambda x: f"{x[2] / 4},{x[2] * 3 / 4},7"
+        r, "Start,Mains_A (kWatts),Mains_B (kWatts),Oven (kW)", lambda x: f"{x[2] / 4},{x[2] * 3 / 4},7"
     ),
     "grid beside gross use": lambda r: table(
         r, "Start,Load kW,Solar kW,Utility kW", lambda x: f"{x[2] + sun(x)},{sun(x)},{x[2]}"
@@ -322,3 +322,31 @@ def test_an_autumn_hour_written_once_is_remarked_on(tmp_path, timezone):
     message = notes(read(tmp_path, lines, timezone=timezone, stamps="start"))["clock_assumed"]
     assert "2019-11-03 is written once" in message
     assert_is(read(tmp_path, lines, stamps="start", **dict(offered(message))), rows)
+
+
+def test_rows_that_give_their_own_periods_register(tmp_path):
+    rows = office(WINTER)
+    counts = {True: totals(rows, 5200, on_peak), False: totals(rows, 77000, off_peak)}
+    lines = [f"{x[1]:%F %R},{period(x)},{counts[on_peak(x)][place + 1]}" for place, x in enumerate(rows)]
+    assert_is(read(tmp_path, "Time,Rate,kWh", f"{rows[0][0]:%F %R},Off-Peak,77000", lines), rows)
+
+
+@pytest.mark.parametrize("jump", [-30000, 300000])
+def test_a_change_of_meter_is_a_gap(tmp_path, jump):
+    rows = office(WINTER)
+    counts = [total + jump * (place > 100) for place, total in enumerate(totals(rows))]
+    assert_is(read(tmp_path, registers(rows, "Time,kWh", counts)), rows)
+
+
+def test_a_section_for_each_meter(tmp_path):
+    rows = office(WINTER)
+    lines = [
+        "Meter: 1111",
+        *table(rows, "Start,kW", lambda _: 5),
+        "",
+        "Meter: 2222",
+        *table(rows, "Start,kW", lambda x: x[2]),
+    ]
+    with pytest.raises(InputError, match="several sets"):
+        read(tmp_path, lines)
+    assert_is(read(tmp_path, lines, column="2222"), rows)

@@ -73,8 +73,7 @@ def _not_used(reactive: Sequence[Channel], real: Channel, log: Log) -> None:
 def _export(delivered: Channel, beside: Sequence[Channel], outflows: Sequence[Channel]) -> Channel | None:
     """What the same meter sent to the grid. "Generation" may be all that was made, unless it is netted beside it."""
     real = real_channels(beside)
-    netted = any(channel.meaning.direction == "net" for channel in real)
-    netted &= delivered.meaning.direction != "net" and not is_grid_flow(delivered, beside)
+    netted = any(c.meaning.direction == "net" and c is not delivered and not is_grid_flow(c, beside) for c in real)
     own = [c for c in real if c.meaning.direction == "received" and c.meter == delivered.meter and c is not delivered]
     for channels in (own, outflows):
         found = [

@@ -2,13 +2,14 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import PurePath
 
 from advisor.common.errors import InputError
 from advisor.meter.channels import Channel
+from advisor.meter.files.limits import MAX_MEMBERS
 from advisor.meter.log import quoted
 from advisor.meter.tables.headings import heading_key
 
@@ -54,7 +55,7 @@ def named(channels: Sequence[Channel], name: str) -> list[Channel]:
     fits: tuple[Callable[[Channel], Sequence[str]], ...] = (
         lambda c: (c.label,),
         lambda c: (c.label.removesuffix(f" [{c.twin}]"), c.heading, c.meter, *c.tags, *(text for _, text in c.labels)),
-        lambda c: list(other_names(c)),
+        other_names,
     )
     for names in fits:
         for pool in (channels, parts):
@@ -64,18 +65,21 @@ def named(channels: Sequence[Channel], name: str) -> list[Channel]:
     return named(named(channels, outer), inner) if inner and name.count(": ") < 8 else []
 
 
-def other_names(channel: Channel) -> Iterator[str]:
+def other_names(channel: Channel) -> tuple[str, ...]:
     """Its sheet, its file or member, its meter's number, and the pieces of those that several files may share."""
-    path = PurePath(channel.source)
-    pieces = [piece for text in (channel.meter, channel.sheet) for piece in _PIECE.findall(text) if len(piece) > 2]
-    pieces += [*path.parent.parts[-1:], *_PIECE.findall(path.stem)]
-    yield from filter(None, (channel.sheet, path.name, path.stem, *channel.numbers, channel.source, *pieces))
-    if channel.sheet and channel.source:
-        yield f"{path.name}/{channel.sheet}"
+    return _other_names(channel.source, channel.sheet, channel.meter, channel.numbers)
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=MAX_MEMBERS)
+def _other_names(source: str, sheet: str, meter: str, numbers: tuple[str, ...]) -> tuple[str, ...]:
+    path = PurePath(source)
+    pieces = [piece for text in (meter, sheet) for piece in _PIECE.findall(text) if len(piece) > 2]
+    pieces += [*path.parent.parts[-1:], *_PIECE.findall(path.stem), f"{path.name}/{sheet}" if sheet else ""]
+    return tuple(filter(None, (sheet, path.name, path.stem, *numbers, source, *pieces)))
+
+
+@lru_cache(maxsize=8 * MAX_MEMBERS)
 def _key(name: str) -> str:
     """A spreadsheet drops the zeros that a meter's number begins with."""
     key = heading_key(name)
-    return key.lstrip("0") or key if key.isdigit() else key
+    return key.lstrip("0") or key if key.isdigit() and len(key) > 2 else key

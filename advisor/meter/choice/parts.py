@@ -12,20 +12,15 @@ import numpy as np
 from advisor.common.arrays import Flags, Floats
 from advisor.common.errors import InputError
 from advisor.meter.channels import Channel, Timing
-from advisor.meter.tables.headings import unit_scale, words
+from advisor.meter.tables.headings import PERIOD, names_period, unit_scale, words
 from advisor.meter.time.zones import HOUR_S
 
-_PERIOD = (
-    r"(?:(?:on|off|mid|super ?off)?peak|shoulder|valley|night|tariff?|tarief|tou|tier|rate|period|band|"
-    r"[hn]t|h[pc]|ponta|punta|vazio|valle|[tf](?= \d\b))"
-)
 _QUALIFIER = (
     "on|off|mid|part|partial|semi|super|critical|summer|winter|day|weekday|weekend|evening|overnight|low|high|normal|"
-    "standard|economy|intermediate|discount|hours|cheias|llano"
+    "standard|normaal|intermediate|discount|hours|cheias|llano"
 )
-_NAMES_PERIOD = re.compile(rf"\b{_PERIOD}\b")
-_PERIOD_WORDS = re.compile(rf"\b(?:{_PERIOD}(?: [1-9a-e]\b)?|{_QUALIFIER})\b")
-_PHASE = re.compile(r"\b(?:(phase|fase|ph|quadrant) ?([a-c1-4])|(l|leg|mains) ([a-c1-9])|([a-c]) (phase))\b")
+_PERIOD_WORDS = re.compile(rf"\b(?:{PERIOD}(?: [1-9a-e]\b)?|{_QUALIFIER})\b")
+_PHASE = re.compile(r"\b(?:(phase|fase|ph|quadrant) ?([a-cr-t1-4])|(l|leg|mains) ([a-c1-9])|([a-c]) (phase))\b")
 _WHOLE_SETS = {"quadrant": ("14", "23"), **dict.fromkeys(("l", "leg", "mains"), ("12", "ab", "123", "abc"))}
 _NUMBERING = re.compile(r"\b(?:\d\d?|[a-e])\b")
 _SHARED_ROWS = 0.2
@@ -87,13 +82,13 @@ def _as_one_kind(family: list[Channel]) -> list[Channel]:
 
 
 def _are_periods(family: list[Channel]) -> bool:
-    return any(_NAMES_PERIOD.search(_text(channel)) for channel in family) and take_turns(family)
+    return any(names_period(_text(channel)) for channel in family) and take_turns(family)
 
 
 def _are_phases(family: list[Channel]) -> bool:
     found = [[group for group in match.groups() if group] for c in family if (match := _PHASE.search(_text(c)))]
-    marks = [sorted(pair, key=lambda word: word not in "abc123456789") for pair in found]
-    return "".join(sorted(mark for mark, _ in marks)) in _WHOLE_SETS.get(marks[0][1], ("abc", "123"))
+    marks = [sorted(pair, key=lambda word: word not in "abcrst123456789") for pair in found]
+    return "".join(sorted(mark for mark, _ in marks)) in _WHOLE_SETS.get(marks[0][1], ("abc", "rst", "123"))
 
 
 def is_one_phase(channel: Channel) -> bool:

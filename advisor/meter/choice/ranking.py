@@ -8,7 +8,7 @@ from advisor.common.clock import DAY_S
 from advisor.common.errors import InputError
 from advisor.meter.channels import Channel
 from advisor.meter.choice.names import named
-from advisor.meter.hints import Hints
+from advisor.meter.hints import UNITS, Hints
 from advisor.meter.log import NoReadingsError, counted, hint, quoted, shortlist
 from advisor.meter.tables.headings import heading_key, is_whole_meter, names_generation, unit_scale
 from advisor.meter.time.zones import HOUR_S
@@ -48,7 +48,8 @@ def labels(channels: Sequence[Channel]) -> str:
 
 def usable_names(channels: Sequence[Channel]) -> list[str]:
     """The names of the channels that could be read as a load, the likeliest first."""
-    usable = [c for c in real_channels(channels) if c.label and c.is_readable and not _unusable(c, None)]
+    in_kwh = [c for c in channels if c.meaning.unit in UNITS and not {"cost", "gas"} & c.meaning.own_words]
+    usable = [c for c in real_channels(channels) or in_kwh if c.label and c.is_readable and not _unusable(c, None)]
     if any(channel.meaning.unit for channel in usable):
         usable = [channel for channel in usable if channel.meaning.unit]
     usable.sort(key=lambda channel: rank(channel, channels, Hints()))
@@ -130,7 +131,7 @@ def is_grid_flow(channel: Channel, beside: Sequence[Channel]) -> bool:
     # Import and export take turns, but gross use goes on while the site generates.
     flows = [c for c in real_channels(beside) if c.timing is channel.timing and c is not channel and c.is_readable]
     made = [c.values != 0 for c in flows if c.meaning.direction == "received" and names_generation(c.label)]
-    used = [c.values > 0 for c in flows if c.meaning.usage and c.meaning.direction is None]
+    used = [c.values > 0 for c in flows if (c.meaning.usage or c.meaning.unit) and not c.meaning.direction]
     exports = channel.values < 0
     gross = any(on.any() for on in made) and any(use[exports].all() for use in used)
     return said.grid or (gross and any(use[on].mean() > 0.9 for use in used for on in made if on.any()))

@@ -6,6 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from advisor.common.clock import DAY_S
 from advisor.common.errors import InputError
 from advisor.meter.channels import Channel
 from advisor.meter.choice.names import other_names
@@ -17,22 +18,33 @@ Picker = Callable[[str], list[Channel]]
 """The channels that a `column` hint would choose among."""
 _MOST_OFFERED = 100
 _MOST_ADDED = 8
+_MOST_TRIALS = 50_000
+"""Each name that is tried is matched against every rival."""
 
 
 def without_idle(found: list[Channel]) -> tuple[list[Channel], list[Channel]]:
     """The channels that may be the load, and those beside them that draw nothing or are named as the export."""
-    idle = {other for pair in _pairs(found) for one, other in (pair, pair[::-1]) if _gives_way(other, one)}
+    marks = {c: sum(word == "g" or meaning(word).direction == "received" for word in _origin(c)) for c in found}
+    fewest = min(marks.values())
+    loads = [channel for channel in found if channel.draws]
+    suspects = [channel for channel in found if not channel.draws or marks[channel] > fewest]
+    idle = {
+        channel for channel in suspects if any(_share_time(channel, to) and _gives_way(channel, to) for to in loads)
+    }
     return [channel for channel in found if channel not in idle], [channel for channel in found if channel in idle]
 
 
+def _origin(channel: Channel) -> tuple[str, ...]:
+    return words(f"{channel.source[-200:]} {channel.sheet} {channel.meter}")
+
+
 def _gives_way(channel: Channel, to: Channel) -> bool:
-    if not channel.draws or not to.draws:
-        return to.draws
-    own, theirs = (Counter(words(f"{c.source} {c.sheet} {c.meter}")) for c in (channel, to))
-    said, other = meaning(" ".join(own - theirs)), meaning(" ".join(theirs - own))
     # Meter 1001g is the generation, or the gas, of meter 1001.
-    marked = bool(to.meter) and words(channel.meter) == (*words(to.meter), "g")
-    return marked or (said.direction == "received" and (other.direction == "delivered" or other.usage))
+    if not channel.draws or (to.meter and words(channel.meter) == (*words(to.meter), "g")):
+        return True
+    own, theirs = Counter(_origin(channel)), Counter(_origin(to))
+    said, other = meaning(" ".join(own - theirs)), meaning(" ".join(theirs - own))
+    return said.direction == "received" and (other.direction == "delivered" or other.usage)
 
 
 def one_load(found: list[Channel], column: str | None, pick: Picker) -> list[Channel]:
@@ -49,16 +61,20 @@ def one_load(found: list[Channel], column: str | None, pick: Picker) -> list[Cha
 
 
 def _pairs(channels: Sequence[Channel]) -> Iterator[tuple[Channel, Channel]]:
-    """Those that share time. The files of one meter may overlap at their edges."""
     ordered = sorted(channels, key=lambda channel: channel.timing.span_s[0])
     for place, one in enumerate(ordered):
-        for index in range(place + 1, len(ordered)):
-            other = ordered[index]
-            (first, last), (start, end) = one.timing.span_s, other.timing.span_s
-            if start > last:
+        for other in ordered[place + 1 :]:
+            if not other.timing.overlaps(one.timing):
                 break
-            if one.document == other.document or 2 * (min(last, end) - start) > min(last - first, end - start):
+            if _share_time(one, other):
                 yield one, other
+
+
+def _share_time(one: Channel, other: Channel) -> bool:
+    """The files of one meter may overlap at their edges."""
+    (first, last), (start, end) = one.timing.span_s, other.timing.span_s
+    shared_s = min(last, end) - max(first, start)
+    return shared_s >= 0 if one.document == other.document else 2 * shared_s > min(last - first, end - start)
 
 
 def _clash(one: Channel, other: Channel) -> bool:
@@ -67,7 +83,7 @@ def _clash(one: Channel, other: Channel) -> bool:
     if one.meter and other.meter and one.meter != other.meter:
         return True
     if why_not_added([one, other]) or one.meaning.unit != other.meaning.unit:
-        return abs(one.timing.span_s[0] - other.timing.span_s[0]) < 86400 / 2 and not _same_kwh(one, other)
+        return abs(one.timing.span_s[0] - other.timing.span_s[0]) < DAY_S / 2 and not _same_kwh(one, other)
     mine, theirs = one.usage.values, other.usage.at(one.usage.timing)
     compared = ~np.isnan(mine + theirs) & ((mine != 0) | (theirs != 0))
     return bool(2 * (~np.isclose(mine, theirs))[compared].sum() > max(compared.sum(), 4))
@@ -88,11 +104,13 @@ def agree(one: Channel, other: Channel) -> bool:
 def restates(one: Channel, other: Channel) -> bool:
     """Whether one channel is the other again, as "Peak kW" or a register is beside the kWh of each interval."""
     forms = {(channel.is_energy, channel.is_total, bool(channel.parts)) for channel in (one, other)}
+    if one.twin and one.meaning == other.meaning and one.timing is other.timing:
+        return False  # Two balanced legs look like one column written twice.
     return agree(one, other) or (len(forms) > 1 and _same_kwh(one, other))
 
 
 def _refusal(found: list[Channel], column: str | None, pick: Picker) -> InputError:
-    groups = offers(found, column, pick)
+    groups = _offers(found, column, pick)
     several = len({channel.document for channel in found}) > 1
     shown = list(groups) if several and groups else [channel.label for channel in found]
     sums = _sums(groups)
@@ -110,13 +128,15 @@ def _refusal(found: list[Channel], column: str | None, pick: Picker) -> InputErr
     )
 
 
-def offers(found: Sequence[Channel], column: str | None, pick: Picker) -> dict[str, list[Channel]]:
+def _offers(found: Sequence[Channel], column: str | None, pick: Picker) -> dict[str, list[Channel]]:
     """For each rival, the name that chooses it and the most of its own meter's other files, and what it chooses."""
     tried: dict[str, list[Channel]] = {}
     groups: dict[str, list[Channel]] = {}
     several = len({channel.document for channel in found}) > 1
     for channel in found:
-        if len(groups) >= _MOST_OFFERED or any(channel in chosen for chosen in groups.values()):
+        if len(groups) >= _MOST_OFFERED or (groups and len(tried) * len(found) > _MOST_TRIALS):
+            break
+        if any(channel in chosen for chosen in groups.values()):
             continue
         outer = [channel.meter, *(other_names(channel) if several else ())]
         names = [f"{name}: {column}" if column else name for name in outer if name]

@@ -84,6 +84,8 @@ class HeadedRows:
     titles: tuple[str, ...] = ()
     flow: str = ""
     """The direction that its own title gives it, where a file has several sections."""
+    meter: str = ""
+    """The meter that its own title names, where a file has a section for each."""
 
     def cells(self, place: int) -> Cells:
         column = self.grid.columns[place]

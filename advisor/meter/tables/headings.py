@@ -15,12 +15,13 @@ _KINDS = {"w": "real", "var": "reactive", "va": "apparent"}
 _SPELT_OUT = (
     (r"\bkilo ?", "k"),
     (r"\bmega ?", "m"),
-    (r"\b([km]) (?=(?:w|va|var)h?\b)", r"\1"),
+    (r"\b([km]) (?=(?:w|va|var)h?\b|watt)", r"\1"),
     (r"\b([km]?)watts?(?= ?h|\b)", r"\1w"),
     (r"\b([km]?(?:w|var|va)) ?(?:hours?|hrs?|hs?)\b(?! (?:end|beg|start|\d))", r"\1h"),
     (r"\b([km]?w)h (?:per )?h\b", r"\1"),
     (r"\bpower factor\b|\bcos ?(?:phi|\u03c6)\b|\bpowerfactor\b", "pf"),
     (r"\b(?:received |delivered )?from (?:the )?(?:grid|utility)\b|\breceived by (?:the )?customer\b", "import"),
+    (r"\b(?:grid|utility) (?:supply|draw)\b", "import"),
     (r"\b(?:delivered |sent )?to (?:the )?(?:grid|utility)\b|\bfeed in\b", "export"),
     (r"\b(?:(?:day|month|year|cycle|period) )?to date\b|\brunning total\b|\bso far\b", "todate"),
     (r"(varh? )(?:q|quadrant) 1\b", r"\1lagging"),
@@ -54,7 +55,12 @@ _REGISTER = _set(
     "cumulative cum register accumulated odometer index zahlerstand meterstand totalizer lifetime today todate"
 )
 _GRID = _set("grid utility mains")
-_RATE_NAMES = _set("1 2 3 4 day night low high normal peak shoulder")
+_RATE_NAMES = _set("1 2 3 4 a b c day night low high normal peak shoulder")
+PERIOD = (
+    r"(?:(?:on|off|mid|super ?off)?peak|shoulder|valley|night|economy|tariff?|tarief|tou|tier|rate|period|band|"
+    r"[hn]t|h[pc]|dal|piek|ponta|punta|vazio|valle|[tf](?= \d\b))"
+)
+"""The words for a rate period, as a pattern."""
 _TIME = _set(
     "time times date dates datetime timestamp stamp day hour hours hr he hb interval period start end ending beginning "
     "from epoch unix ts dt dttm utc when data hora ora giorno fecha datum zeit uhrzeit zeitstempel heure horodate tijd"
@@ -178,6 +184,10 @@ def is_whole_meter(said: Meaning) -> bool:
 def names_generation(heading: str) -> bool:
     """Whether a heading speaks of what was made on site, and not of what left it."""
     return (_RECEIVED & set(words(heading))) <= _GENERATION
+
+
+def names_period(text: str) -> bool:
+    return bool(re.search(rf"\b{PERIOD}\b", " ".join(words(text))))
 
 
 def names_time(heading: str) -> bool:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import repeat
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from advisor.common.errors import InputError
 from advisor.meter.channels import Channel, Timing, distinct
 from advisor.meter.files.cells import Cells, CellTable, HeadedRows, mostly, sample
 from advisor.meter.log import Log, NoReadingsError, quoted
-from advisor.meter.tables.headings import is_unit, meaning, only_states, unit_label, words
+from advisor.meter.tables.headings import is_unit, meaning, names_period, only_states, unit_label, words
 from advisor.meter.tables.numbers import is_missing, is_number, parse_numbers, without_codes
 from advisor.meter.tables.remarks import read_remarks
 from advisor.meter.tables.sections import find_sections, titles_above
@@ -85,7 +86,7 @@ def _long_channels(section: HeadedRows, order: DateOrder, log: Log) -> Iterator[
     # A unit given elsewhere belongs to the column of values, not to an account number beside it.
     valued = [p for p in numeric if (said := meaning(section.headings[p])).usage or said.direction or said.unit]
     remarks = read_remarks(section, others, log)
-    for group in _groups(section, [place for place in others if place not in numeric], times.timing):
+    for group in _groups(section, [place for place in others if place not in numeric], times.timing, numeric):
         timing = times.timing.take(group.members)
         notes, missing = remarks.notes(group.members, timing.stamp_s), remarks.missing[group.members]
         for place in numeric:
@@ -103,6 +104,7 @@ def _long_channels(section: HeadedRows, order: DateOrder, log: Log) -> Iterator[
 
 def _without_meter_numbers(section: HeadedRows, numeric: list[int], timing: Timing) -> list[int]:
     """A few whole numbers that tell apart the rows of each time name meters, whatever their heading."""
+    numeric = [place for place in numeric if not _is_one_number(section, place)] or numeric
     if len(numeric) < 2 or len(timing.stamp_s) < 1.2 * (times := len(distinct(timing.key_s))):
         return numeric
     most = int(np.unique(timing.key_s, return_counts=True)[1].max())
@@ -113,6 +115,20 @@ def _without_meter_numbers(section: HeadedRows, numeric: list[int], timing: Timi
         if found and readings[1:] and len(found[0]) <= 2 * most and _count_times(timing, found[1]) > 1.2 * times:
             readings.remove(place)
     return readings
+
+
+def _is_one_number(section: HeadedRows, place: int) -> bool:
+    said, cells = meaning(section.headings[place]), section.cells(place)
+    plain = bool(section.headings[place]) and not (said.kind or said.usage or said.direction)
+    return plain and cells[0].isdigit() and len(cells[0]) > 5 and bool((cells == cells[0]).all())
+
+
+def _counts_by_period(section: HeadedRows, place: int, texts: list[str], numeric: list[int]) -> bool:
+    """Whether each row names a rate period and gives that period's own register."""
+    if not 1 < len(texts) < 10 or not any(names_period(f"{section.headings[place]} {text}") for text in texts):
+        return False
+    changes = (np.diff(parse_numbers(section.cells(column)[:2000], section.grid).values) for column in numeric)
+    return any(max((c > 0).sum(), (c < 0).sum()) > 0.9 * np.count_nonzero(np.nan_to_num(c)) > 20 for c in changes)
 
 
 def _own_rows(cells: Cells, timing: Timing) -> Flags | None:
@@ -146,7 +162,7 @@ def _wide_channels(grid: CellTable, header: int, found: list[Slots], order: Date
     energy = [unit for unit in units if unit.endswith("h") and len(units) == 1]
     others = [place for place in range(len(side)) if place not in times.places]
     remarks = read_remarks(section, others, log)
-    for group in _groups(section, others, times.timing):
+    for group in _groups(section, others, times.timing, []):
         days, rows = times.timing.take(group.members), section.rows[group.members]
         for slots in found:
             timing = replace(
@@ -206,7 +222,7 @@ def _check_width(section: HeadedRows, numeric: list[int]) -> None:
             )
 
 
-def _groups(section: HeadedRows, places: list[int], timing: Timing) -> list[_Group]:
+def _groups(section: HeadedRows, places: list[int], timing: Timing, numeric: list[int]) -> list[_Group]:
     labels: dict[str, dict[int, tuple[list[str], Ints]]] = {"unit": {}, "flow": {}, "meter": {}}
     code = np.zeros(len(section.rows), dtype=np.int64)
     columns = [(place, *found) for place in places if (found := _labels(section.cells(place)))]
@@ -216,7 +232,8 @@ def _groups(section: HeadedRows, places: list[int], timing: Timing) -> list[_Gro
             code = np.unique(code * len(texts) + which, return_inverse=True)[1]
     # Any other column matters only if it tells apart rows with the same time.
     for place, texts, which in sorted(columns, key=lambda column: not _is_identifier(section.headings[column[0]])):
-        if len(texts) > 1 and _count_times(timing, code * len(texts) + which) > 1.2 * _count_times(timing, code):
+        apart = len(texts) > 1 and _count_times(timing, code * len(texts) + which) > 1.2 * _count_times(timing, code)
+        if apart or _counts_by_period(section, place, texts, numeric):
             labels["meter"][place] = [text or f"no {section.headings[place]}" for text in texts], which
             code = np.unique(code * len(texts) + which, return_inverse=True)[1]
     if code.max() >= _MOST_LABELS:
@@ -230,19 +247,20 @@ def _groups(section: HeadedRows, places: list[int], timing: Timing) -> list[_Gro
             {place: texts[which[members[0]]] for place, (texts, which) in found.items()} for found in labels.values()
         )
         named = tuple((section.headings[place], text) for place, text in meters.items())
+        named = (("meter", section.meter), *named) if section.meter else named
         groups.append(_Group(members if code.max() else slice(None), units, " ".join(flows.values()), named, numbers))
     return groups
 
 
 def _labels(cells: Cells) -> tuple[list[str], Ints] | None:
     """A column's few distinct labels and each row's, or None if it has many. Case and spacing do not count."""
-    texts = list(dict.fromkeys(cells))
+    texts = [cells[0]] if (cells == cells[0]).all() else list(dict.fromkeys(cells))
     if len(texts) > _MOST_LABELS or texts == [""]:
         return None
     same: dict[object, int] = {}
     code = {text: same.setdefault(words(text), len(same)) for text in texts}
     names = list({code[text]: text for text in reversed(texts)}.items())
-    which = np.fromiter((code[text] for text in cells), np.int64, len(cells))
+    which = np.fromiter(map(code.get, cells) if texts[1:] else repeat(0), np.int64, len(cells))
     names.sort()
     if {text for _, text in names} == set(_FLOW_LETTERS):
         return [_FLOW_LETTERS[text] for _, text in names], which

@@ -89,24 +89,31 @@ def _dropouts(values: Floats) -> Flags:
     return wrong
 
 
-def rises(values: Floats, time_s: Ints, step_s: int, both_edges: bool) -> Floats:
-    """The energy since the reading before; NaN where that cannot be known. The first has it if it began at zero."""
+def rises(values: Floats, time_s: Ints, step_s: int, after_midnight: Flags) -> Floats:
+    """The energy since the reading before; NaN where that cannot be known.
+
+    `after_midnight` marks the readings that close a day's first interval, which is all that a daily count then holds.
+    """
     steps = np.diff(_known(values))
     two_way = not could_be_total(values)
     totals = values if two_way else _bridged(values, time_s)
     usage, most = np.diff(totals, prepend=np.nan), _most_usage(steps)
     falls = np.flatnonzero((usage < 0) & ~(two_way & (usage > -3 * most)))
-    at_midnight = time_s % DAY_S <= step_s
-    for place in falls.tolist():
-        beside = _known(np.append(usage[place - 1], usage[place + 1 : place + 2])).clip(0)
+    rolled = np.array([_over_the_top(totals[place - 1], totals[place], most) for place in falls])
+    # One day's count may end near a round number by chance.
+    rolls = 2 * np.isfinite(rolled).sum() > len(falls) and not (len(falls) > 1 and after_midnight[falls].all())
+    for place, over in zip(falls.tolist(), rolled.tolist(), strict=True):
         # A count that starts again within an interval has lost part of it.
-        restarted = totals[place] if beside.min(initial=most) / 2 <= totals[place] <= most else np.nan
-        rolled = _over_the_top(totals[place - 1], totals[place], most)
-        usage[place] = restarted if np.isnan(rolled) or (at_midnight[place] and len(falls) > 1) else rolled
+        beside = _known(np.append(usage[place - 1], usage[place + 1 : place + 2])).clip(0)
+        least = 0.0 if after_midnight[place] else beside.min(initial=most) / 2
+        restarted = totals[place] if least <= totals[place] <= most else np.nan
+        usage[place] = over if rolls and over >= 0 else restarted
     apart_s = np.diff(time_s, prepend=time_s[0])
     usage[((apart_s > 1.5 * step_s) & ~_skips_spring_hour(time_s, apart_s - step_s)) | (apart_s < -HOUR_S)] = np.nan
     usage[(apart_s == 0) & (usage == 0)] = np.nan
-    usage[0] = totals[0] if (at_midnight[0] or both_edges) and 0 < totals[0] <= most else np.nan
+    if len(steps) >= _RISES_A_RESTART:  # A meter that is changed for one with a higher count.
+        usage[usage > 20 * max(most, np.partition(steps, -3)[-3])] = np.nan
+    usage[0] = totals[0] if after_midnight[0] and 0 < totals[0] <= most else np.nan
     return usage
 
 
@@ -126,7 +133,7 @@ def _bridged(values: Floats, time_s: Ints) -> Floats:
 def _over_the_top(before: float, after: float, most: float) -> float:
     """The energy if the dials ran out of digits between two readings, else NaN."""
     tops = (10.0 ** np.ceil(np.log10(max(before, 1))), *_BINARY_DIALS)
-    return next((top - before + after for top in tops if top > 30 * most and 0 <= top - before <= most - after), np.nan)
+    return next((top - before + after for top in tops if top > 5 * most and 0 <= top - before <= most - after), np.nan)
 
 
 def _skips_spring_hour(wall_s: Ints, extra_s: Ints) -> Flags:

@@ -14,6 +14,9 @@ from advisor.meter.time.dates import stamp_kind
 TOP_ROWS = 300
 """The header is looked for in so many rows."""
 _SYMBOL = re.compile(r"[(\[].*[)\]]|[^\w]*\w?|deg ?[cf]")
+_METER = re.compile(
+    r"\b(?:meter|service|mpan|nmi|esiid)(?: (?:number|no|id|point))?[\s#:.]*([a-z]*\d\w*)(?![-/\w])", re.I
+)
 
 
 def is_text(cell: str) -> bool:
@@ -33,7 +36,7 @@ def find_sections(grid: CellTable) -> list[HeadedRows]:
         return [HeadedRows(grid, [""] * len(grid.columns), np.arange(first, len(grid)), titles_above(grid, first))]
     top, headings = _headings(grid, header, data_places)
     titles = titles_above(grid, top)
-    starts = [(top, header, headings, _flow(titles[-1:]))]
+    starts = [(top, header, headings, _flow(titles[-1:]), _meter(titles))]
     wordy = _wordy(grid, data_places)
     for index in (np.flatnonzero(wordy[first:]) + first).tolist():
         if _is_later_header(grid.row(index), grid.row(header), data_places):
@@ -41,13 +44,16 @@ def find_sections(grid: CellTable) -> list[HeadedRows]:
             while above > max(starts[-1][1] + 1, index - 5) and not _is_reading(grid.row(above - 1)):
                 above -= 1
             top, headings = _headings(grid, index, data_places)
-            starts.append((top, index, headings, _flow(titles_above(grid, top, above)[-2:])))
-    parts: dict[tuple[tuple[str, ...], str], list[range]] = {}
-    for (_, index, headings, flow), end in zip(starts, [start[0] for start in starts[1:]] + [len(grid)], strict=True):
-        parts.setdefault((tuple(headings), flow if len(starts) > 1 else ""), []).append(range(index + 1, end))
+            own = titles_above(grid, top, above)
+            starts.append((top, index, headings, _flow(own[-2:]), _meter(own) or starts[-1][4]))
+    parts: dict[tuple[tuple[str, ...], str, str], list[range]] = {}
+    ends, meters = [start[0] for start in starts[1:]] + [len(grid)], {start[4] for start in starts}
+    for (_, index, headings, flow, meter), end in zip(starts, ends, strict=True):
+        key = tuple(headings), flow if len(starts) > 1 else "", meter if len(meters) > 1 else ""
+        parts.setdefault(key, []).append(range(index + 1, end))
     sections = [
-        HeadedRows(grid, list(names), np.concatenate([np.arange(r.start, r.stop) for r in ranges]), titles, flow)
-        for (names, flow), ranges in parts.items()
+        HeadedRows(grid, list(names), np.concatenate([np.arange(r.start, r.stop) for r in ranges]), titles, flow, meter)
+        for (names, flow, meter), ranges in parts.items()
     ]
     return [section for section in sections if len(section.rows)]
 
@@ -124,6 +130,11 @@ def _is_later_header(row: list[str], first_header: list[str], data_places: list[
     if row == first_header:
         return True
     return all(map(is_text, over)) and not is_total(over[0]) and any(map(names_time, over))
+
+
+def _meter(titles: tuple[str, ...]) -> str:
+    """The number of the meter that the nearest title names."""
+    return next((found[1] for title in reversed(titles) if (found := _METER.search(title[:200]))), "")
 
 
 def _flow(titles: tuple[str, ...]) -> str:
