@@ -14,8 +14,6 @@ import numpy as np
 from advisor.common.arrays import Floats, Ints
 from advisor.common.grid import DEFAULT_STEP_MINUTES
 
-HALF_HOUR_H = 0.5
-
 
 @dataclass(frozen=True, eq=False)
 class Budget:
@@ -29,10 +27,6 @@ class Budget:
     """What a kWh counts for in each interval. Default: 1."""
     counts_hours: bool = False
     """Every interval with any flow counts in full. This makes the device on/off equipment."""
-
-    def padded(self, before: int, after: int) -> Self:
-        weight = None if self.weight is None else np.pad(self.weight, (before, after), mode="edge")
-        return replace(self, group_of=np.pad(self.group_of, (before, after), mode="edge"), weight=weight)
 
 
 @dataclass(frozen=True)
@@ -71,10 +65,6 @@ class _Device(ABC):
     @abstractmethod
     def down_kw(self) -> Floats:
         """How far its flow may fall below `baseline_kw`."""
-
-    @abstractmethod
-    def padded(self, before: int, after: int) -> Self:
-        """The device on a longer load, with no flow in the intervals that are added."""
 
     @property
     def on_off(self) -> bool:
@@ -134,14 +124,6 @@ class Store(_Device):
     def operating_cost(self, flow_kw: Floats) -> float:
         return self.dollars_per_kwh * self._delivered_kwh(flow_kw)
 
-    def padded(self, before: int, after: int) -> Self:
-        return replace(
-            self,
-            charge_limit_kw=np.pad(self.charge_limit_kw, (before, after)),
-            discharge_limit_kw=np.pad(self.discharge_limit_kw, (before, after)),
-            budgets=tuple(budget.padded(before, after) for budget in self.budgets),
-        )
-
     def budgets_at(self, capacity_kwh: float) -> tuple[Budget, ...]:
         """With `sizing`, budgets are unweighted kWh over the whole load, and shrink with the capacity chosen."""
         share = capacity_kwh / self.capacity_kwh if self.capacity_kwh else 0.0
@@ -185,15 +167,6 @@ class ShiftableLoad(_Device):
     @property
     def down_kw(self) -> Floats:
         return self.baseline_kw * self._movable
-
-    def padded(self, before: int, after: int) -> Self:
-        return replace(
-            self,
-            baseline_kw=np.pad(self.baseline_kw, (before, after)),
-            limit_kw=np.pad(self.limit_kw, (before, after)),
-            window_of=np.pad(self.window_of, (before, after), constant_values=-1),
-            stated_kw=None if self.stated_kw is None else np.pad(self.stated_kw, (before, after)),
-        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -243,15 +216,6 @@ class UninterruptibleLoad(_Device):
     def on_off(self) -> bool:
         return True
 
-    def padded(self, before: int, after: int) -> Self:
-        return replace(
-            self,
-            choices=tuple(starts + before for starts in self.choices),
-            load_length=before + self.load_length + after,
-            stated_choices=self.stated_choices and tuple(starts + before for starts in self.stated_choices),
-            shown_kw=None if self.shown_kw is None else np.pad(self.shown_kw, (before, after)),
-        )
-
 
 @dataclass(frozen=True, eq=False)
 class Supply(_Device):
@@ -285,14 +249,6 @@ class Supply(_Device):
 
     def operating_cost(self, flow_kw: Floats) -> float:
         return self.dollars_per_kwh * self._delivered_kwh(flow_kw)
-
-    def padded(self, before: int, after: int) -> Self:
-        return replace(
-            self,
-            limit_kw=np.pad(self.limit_kw, (before, after)),
-            baseline_kw=np.pad(self.baseline_kw, (before, after)),
-            budgets=tuple(budget.padded(before, after) for budget in self.budgets),
-        )
 
     def at_size(self, size: Size) -> Self:
         assert self.sizing

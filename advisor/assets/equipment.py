@@ -42,10 +42,6 @@ class Equipment:
     parts: tuple[FittedAsset, ...]
 
     @property
-    def premises(self) -> SiteContext:
-        return self.context
-
-    @property
     def reserve_kwh(self) -> dict[str, float]:
         """For each store, what it holds beyond its device's state of charge."""
         return {p.asset.name: p.asset.spec().reserve_kwh for p in self.parts if isinstance(p.asset, StorageAsset)}
@@ -85,10 +81,6 @@ class Equipment:
             part.asset.name: run.flow_kw + part.model.standby_kw - run.before_kw for part, run in self._runs(dispatch)
         }
 
-    def columns(self, dispatch: Dispatch) -> dict[str, Floats]:
-        """The same under the headings of a dispatch file."""
-        return {f"{name}_kw": change_kw for name, change_kw in self.changes_kw(dispatch).items()}
-
     def stored_kwh(self, dispatch: Dispatch, start_kwh: Levels = None) -> dict[str, Floats]:
         """By store, what it holds after each interval, reserve included."""
         return {
@@ -96,17 +88,6 @@ class Equipment:
             for part, run in self._runs(dispatch, start_kwh)
             if isinstance(part.asset, StorageAsset)
         }
-
-    def without_purchases(self, name: str | None = None) -> Plant | None:
-        """The plant without the priced asset of this name, or without all of them. None if there is no such asset."""
-        left_out = {p.asset.name for p in self.parts if p.asset.sized and name in (None, p.asset.name)}
-        if not left_out:
-            return None
-        devices = tuple(device for device in self.plant.devices if device.name not in left_out)
-        capacitor = self.plant.capacitor
-        return replace(
-            self.plant, devices=devices, capacitor=None if capacitor and capacitor.name in left_out else capacitor
-        )
 
     def purchases(self, dispatch: Dispatch) -> list[str]:
         """The names of the priced assets that the plan buys."""
@@ -117,7 +98,7 @@ class Equipment:
     ) -> tuple[AssetSummary, ...]:
         """What each asset does. NPV and payback need a `saving` for each of the `purchases`, and a whole year.
 
-        That is by how much bill plus operating cost is lower than on `without_purchases(name)`. One number will do
+        That is by how much bill plus operating cost is lower than without that asset. One number will do
         where the plan buys one thing.
         """
         summaries = [(part.asset, part.asset.summary(run)) for part, run in self._runs(dispatch)]

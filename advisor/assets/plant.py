@@ -6,8 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from advisor.assets.devices import Capacitor, Device, Supply
-from advisor.assets.devices import Size as Size
+from advisor.assets.devices import Capacitor, Device, Size, Supply
 from advisor.common.arrays import Floats
 from advisor.common.grid import TimeGrid
 from advisor.meter.load import Load

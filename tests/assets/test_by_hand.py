@@ -315,7 +315,6 @@ def test_sizing_buys_what_repays_its_price():
     equipment = fitted(TWO_STEPS, battery=sized(200))
     dispatch, saved = solved(equipment, DEMAND)
     assert equipment.purchases(dispatch) == ["battery"]
-    assert equipment.without_purchases("battery").devices == ()
     summary = equipment.summaries(dispatch, {"battery": saved})[0]
     assert (summary.power_kw, summary.energy_kwh, summary.capital_cost) == approx((40, 40, 12_000), rel=1e-3)
     assert (summary.npv, summary.payback_years) == approx((4800 * ANNUITY - 12_000, 2.5), rel=1e-3)

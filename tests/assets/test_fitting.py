@@ -132,6 +132,8 @@ def test_any_mix_gives_a_plan_that_passes_and_adds_up(kind, data, schedule):
     equipment.check(plant.idle)
     dispatch = solve_plant(plant, rate_book("2013").tariffs[schedule], time_limit_s=5).dispatch
     equipment.check(dispatch)
-    assert plant.unchanged.kw + sum(equipment.columns(dispatch).values()) == approx(plant.meter_kw(dispatch), abs=1e-5)
+    assert plant.unchanged.kw + sum(equipment.changes_kw(dispatch).values()) == approx(
+        plant.meter_kw(dispatch), abs=1e-5
+    )
     costs = [summary.operating_cost for summary in equipment.summaries(dispatch)]
     assert sum(costs) == approx(plant.operating_cost(dispatch), abs=1e-6)

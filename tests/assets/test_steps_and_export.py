@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
 import pytest
 from pytest import approx
 
@@ -60,13 +59,6 @@ def test_checks_count_energy_at_the_loads_own_step():
     equipment.check(plan(equipment, [("02:00-03:30", 40), ("14:00-15:30", -40)]))
     with pytest.raises(CheckError, match="holds over its 60 kWh"):
         equipment.check(plan(equipment, [("02:00-04:00", 40), ("14:00-16:00", -40)]))
-
-
-def test_padding_adds_idle_intervals_to_every_kind():
-    for device in fitted(PEAKY, SERIES, **EVERY_KIND).plant.devices:
-        longer = device.padded(3, 2)
-        for series in ("baseline_kw", "up_kw", "down_kw"):
-            assert getattr(longer, series) == approx(np.pad(getattr(device, series), (3, 2)))
 
 
 def test_limits_for_days_without_readings_come_from_the_keys_and_the_time_of_year():

@@ -1,6 +1,6 @@
 """The rows of `purchases`, and the one to recommend."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import combinations
 
@@ -11,7 +11,6 @@ from advisor.analysis.purchases.sizes import Sizes, at_sizes, best_sizes, open_t
 from advisor.analysis.purchases.sunshine import SHIFT_DAYS, luck
 from advisor.analysis.standing import Standing
 from advisor.analysis.timeline import yearly_costs
-from advisor.assets.summary import AssetSummary
 from advisor.common.arrays import Floats
 from advisor.common.errors import InputError, Note
 from advisor.common.text import dollars, listed
@@ -123,14 +122,13 @@ class _Appraiser:
         best = standing.best
         if best is None or best.option.expected is None:
             return
-        if standing.settings.replay and best.option.expected.best_case:
+        if bought and standing.settings.replay and best.option.expected.best_case:
+            # The controller broke a limit, so there is no saving to count on.
             self.over_limit.append(bought)
-            if bought:
-                return
-        solver_sized = [one for one in _summaries(best) if one.name in bought and one.capital_cost is not None]
-        sizes = {**sizes, **{one.name: one.size for one in solver_sized}}
-        price = sum(one.operating_cost for one in solver_sized if one.name not in best.option.expected.idle)
-        self.trials[bought] = _Trial(standing, best, sizes, luck(best, standing.settings), price)
+            return
+        bank, counted_price = _capacitor(best, bought)
+        sizes = {**sizes, **bank}
+        self.trials[bought] = _Trial(standing, best, sizes, luck(best, standing.settings), counted_price)
         if all(any(size.values()) for size in sizes.values()):
             self.rows[bought] = self._row(bought)
 
@@ -178,6 +176,11 @@ class _Appraiser:
                 "Purchases are weighed on the best case, which no controller reaches. Buy nothing on these figures."
             )
             yield Note("purchases_best_case", message)
+        for asset in open_to_search(self.site) if winner else ():
+            size = self.trials[winner or ()].sizes.get(asset.name, {})
+            if any(size[name] >= asset.largest_size[name] for name in size):
+                message = f"The size chosen for {asset.title} is the largest allowed: a larger one may pay."
+                yield Note("size_at_largest", message)
         if winner is not None and abs(luck_dollars := self.trials[winner].luck_dollars) >= 1:
             message = (
                 f"The saving is the mean over shifts of the sunshine by up to {max(SHIFT_DAYS)} days either way. The "
@@ -187,8 +190,15 @@ class _Appraiser:
             yield Note("solar_averaged", message)
 
 
-def _summaries(priced: PricedOption) -> Sequence[AssetSummary]:
-    return priced.option.optimized.equipment if priced.option.optimized else ()
+def _capacitor(priced: PricedOption, bought: Names) -> tuple[Sizes, float]:
+    """The size of a bank in the run that is counted on, and the share of its price in that run's operating cost."""
+    plant, expected = priced.case.plant, priced.option.expected
+    assert expected
+    if plant.capacitor is None or plant.capacitor.name not in bought:
+        return {}, 0.0
+    kvar = (priced.advised[1].dispatch if priced.advised else plant.idle).capacitor_kvar
+    counted = 0.0 if plant.capacitor.name in expected.idle else kvar * plant.capacitor.dollars_per_kvar
+    return {plant.capacitor.name: {"kvar": kvar}}, counted
 
 
 def _cost(priced: PricedOption) -> float:

@@ -109,7 +109,15 @@ def test_an_array_is_sized_to_the_load_unless_the_fixed_cost_eats_the_gain(sun, 
     site = advised(year(100), [demand], solar=[{"production": sun, "same_weather": True, "sizing": sizing}])
     row = rows_of(site)["solar",]
     assert (row.sizes["solar"], row.npv) == ({"power_kw": 100}, 100 * (730 - 400) - fixed_dollars)
-    assert site.purchases[0].buy == buy
+    assert site.purchases[0].buy == buy and "size_at_largest" not in codes(site.warnings)
+
+
+def test_a_size_at_its_limit_is_remarked(sun, demand):
+    sizing = {"dollars_per_kw": 400, "file_kw": 50, "max_kw": 80}
+    site = advised(
+        year(100), [demand], replay=False, solar=[{"production": sun, "same_weather": True, "sizing": sizing}]
+    )
+    assert site.purchases[0].sizes["solar"] == {"power_kw": 80} and "size_at_largest" in codes(site.warnings)
 
 
 def test_a_size_that_pays_only_with_foresight_is_not_bought(demand):
