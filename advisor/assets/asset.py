@@ -71,7 +71,7 @@ class AssetModel:
     metered_kw: Floats | float = 0.0
     """The flow of the asset that the meter's readings already hold."""
     added_kw: Floats | float = 0.0
-    """New load that the site has even if nothing is steered."""
+    """New load that the site has even if nothing is steered. It is the device's baseline, where there is a device."""
     standby_kw: float = 0.0
     """A constant draw beside the device's flow."""
 
@@ -141,6 +141,10 @@ class Asset(Model):
     @property
     def unbought(self) -> bool:
         return self.sized or (self.quote is not None and not self.installed)
+
+    def if_not_bought(self) -> "Asset | None":
+        """What the site has in its place."""
+        return None
 
     def offer(self, finance: Finance | None) -> Offer:
         """Its price and terms at the size that its keys state. `finance` is the scenario's."""

@@ -171,6 +171,7 @@ def _claiming_rank(asset: Asset) -> tuple[bool, int]:
 def _plant(context: SiteContext, models: Sequence[AssetModel], service_limit_kw: float | None) -> Plant:
     load, meter_kw = context.load, context.meter_kw
     base_kw = meter_kw + sum(model.standby_kw - model.metered_kw for model in models)
+    base_kw = base_kw + sum(model.added_kw for model in models if model.device is None)
     added_kw = sum(model.added_kw for model in models)
     devices: list[Device] = [m.device for m in models if m.device and not isinstance(m.device, Capacitor)]
     capacitor = next((m.device for m in models if isinstance(m.device, Capacitor)), None)

@@ -109,7 +109,8 @@ class _Appraiser:
         self.notes.append(Note("purchases_not_all_tried", message))
 
     def _try(self, bought: Names, site: Site | None = None) -> None:
-        site = (site or self.site).without(*set(self.names).difference(bought))
+        site, left_out = site or self.site, set(self.names).difference(bought)
+        site = site.with_assets(filter(None, (a.if_not_bought() if a.name in left_out else a for a in site.assets)))
         try:
             standing = self.everything if bought == self.names else self.everything.with_site(site)
             sizes = best_sizes(standing) if open_to_search(site) else {}

@@ -7,7 +7,7 @@ from typing import Annotated, ClassVar, Self
 import numpy as np
 from pydantic import AfterValidator, model_validator
 
-from advisor.assets.asset import KW_TOLERANCE, AssetDispatch, AssetModel, SiteContext
+from advisor.assets.asset import KW_TOLERANCE, Asset, AssetDispatch, AssetModel, SiteContext
 from advisor.assets.devices import ShiftableLoad
 from advisor.assets.keys import MAX_KW, Kw, KwOrZero, Label, key
 from advisor.assets.kinds.movable import MovableAsset
@@ -72,6 +72,10 @@ class Fleet(MovableAsset):
     @property
     def is_new(self) -> bool:
         return not (self.submeter or self.already_metered)
+
+    def if_not_bought(self) -> Asset | None:
+        """As for any load, the quote is for the means to steer it: the vehicles come either way."""
+        return UnsteeredFleet(**{**dict(self), "quote": None}) if self.is_new else None
 
     def removed_kw(self, run: AssetDispatch) -> Floats | float:
         return 0.0 if self.is_new else run.before_kw
@@ -140,3 +144,10 @@ class Fleet(MovableAsset):
         before = "as they charge now" if self.submeter else "on arrival"
         peaks = f"Charging peaks at {run.flow_kw.max():,.0f} kW, against {run.before_kw.max():,.0f} kW {before}."
         return replace(moved, text=f"{moved.text} {peaks}")
+
+
+class UnsteeredFleet(Fleet):
+    """New vehicles that charge on arrival."""
+
+    def fit(self, context: SiteContext) -> AssetModel:
+        return replace(super().fit(context), device=None)

@@ -154,6 +154,16 @@ def test_buying_nothing_is_not_advised_where_it_breaks_the_service_limit(demand)
     assert "purchase_breaks_limit" in codes(site.warnings)
 
 
+@pytest.mark.parametrize(("dollars", "saving"), [(1000, 2400), (30_000, 0)])
+def test_a_quote_on_a_new_fleet_buys_its_steering_and_the_vans_come_either_way(demand, dollars, saving):
+    # On arrival the vans add 20 kW to the peak; steered, they charge after it, under its 40 kW.
+    fleet = {"kwh": 20, "charger_kw": 20, "arrival": "14:00", "departure": "18:00", "quote": {"dollars": dollars}}
+    site = advised(AFTERNOON_PEAK, [demand], replay=False, fleet=[fleet])
+    assert rows_of(site)["fleet",].yearly_saving[0] == approx(20 * 120, abs=0.1)
+    assert float(site.saving.ceiling) == approx(saving, abs=0.1)
+    assert site.advised.unchanged.total == site.options[0].unchanged.total
+
+
 def test_part_of_a_year_gives_no_rows(sun, demand):
     site = advised(make_load("2019-01-01", "2019-09-01", 100), [demand], solar=[array(sun, 1)])
     assert site.purchases == () and "priced_on_part_year" in codes(site.warnings)
