@@ -185,10 +185,11 @@ class Case:
         spent = to_cents(exact(self.equipment.unchanged_operating_cost))
         return Outcome(self.plant.idle, Operation(self.load, self.load.kw, {}), bill, spent)
 
-    def left_alone(self) -> Outcome | None:
-        """Nothing steered, so that only what runs unasked changes the meter. None if that breaks the import limit."""
+    def left_alone(self, bought: Dispatch | None = None) -> Outcome | None:
+        """Nothing steered: only sunshine and the capacitor that `bought` has act. None if that breaks a limit."""
         plant = self.plant
-        return self._billed(plant.idle, start_kwh={}) if self.admits(plant.meter_kw(plant.idle)) else None
+        idle = replace(plant.idle, capacitor_kvar=(bought or plant.idle).capacitor_kvar)
+        return self._billed(idle, start_kwh={}) if self.admits(plant.meter_kw(idle)) else None
 
     def admits(self, meter_kw: Floats) -> bool:
         limit_kw = self.plant.import_limit_kw

@@ -13,7 +13,7 @@ from advisor.tariff.schema import EntryFloor, Ratchet, Tariff
 
 
 @dataclass(frozen=True)
-class Past:
+class Prelude:
     """What came before the first year."""
 
     first_month: int
@@ -46,7 +46,7 @@ def has_entry_periods(other: Tariff, entry: EntryFloor) -> bool:
     return any(period.when and period.name == average.period for period in other.periods for average in entry.averages)
 
 
-def first_year_bill(usages: Sequence[Determinants], contract: Contract, past: Past) -> Bill:
+def first_year_bill(usages: Sequence[Determinants], contract: Contract, past: Prelude) -> Bill:
     """Bill the test year's `usages` as the twelve months from `past.first_month`."""
     first = past.first_month
     account = replace(contract.account, repeat_history=False, history=PeakHistory())
@@ -70,7 +70,7 @@ def _moved(usage: Determinants, month: int) -> Determinants:
     return replace(usage, cycle=cycle, baseline=usage.baseline and _moved(usage.baseline, month))
 
 
-def peak_history(tariff: Tariff, past: Past) -> PeakHistory:
+def peak_history(tariff: Tariff, past: Prelude) -> PeakHistory:
     """What each demand remembers: peaks that are stated or metered, and otherwise the unchanged year repeating."""
     if not tariff.months_back:
         return PeakHistory()

@@ -202,7 +202,7 @@ def replayed(year: Year, priced: PricedOption) -> PricedOption:
             priced, option=replace(option, achievable=achievable, expected=achievable), advised=(case, raw)
         )
         priced = _without_losers(year, improved(year, priced, [raw.dispatch]), raw)
-    if run := case.left_alone():
+    if run := case.left_alone(priced.optimum.dispatch if priced.optimum else None):
         priced = _or_idle(year, priced, run, case.steered, instead_of_best_case=True)
     return _or_unchanged(year, priced)
 

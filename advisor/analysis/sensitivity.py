@@ -8,6 +8,7 @@ import numpy as np
 
 from advisor.analysis.eligibility.import_limits import staying_eligible
 from advisor.analysis.eligibility.rules import Customer, assess
+from advisor.analysis.first_year import same_schedule
 from advisor.analysis.options import PricedOption
 from advisor.analysis.ranking import Contest
 from advisor.analysis.saving_range import with_kwh_times, with_peaks_times
@@ -48,6 +49,10 @@ def sensitivity(year: Year, priced: Sequence[PricedOption], best: PricedOption, 
         one
         for one in priced
         if not one.tariff.eligibility.group or (one.tariff.name in groups and one.option.eligible == "yes")
+        # An optional rider hardly moves with the load's size, and its prices are its schedule's own.
+        if one is best
+        or one.tariff is year.current
+        or not (one.tariff.variant_of or same_schedule(one.tariff, best.tariff))
     ]
     gains = {one.tariff.name: _gain(year, one, best) for one in rivals}
     options = [one.option for one in rivals]
@@ -71,7 +76,10 @@ def _summed_up(
     cases = tuple(
         what_if(name, [Decimal(factor if month in months else 1) for month in _ALL]) for name, factor, months in _CASES
     )
-    second = cheapest([option for option in rivals if option is not best and option.eligible == "yes"])
+    assert best.tariff
+    second = cheapest(
+        [option for option in rivals if option.eligible == "yes" and not same_schedule(best.tariff, option.tariff)]
+    )
     if second is None or second.cost is None or best.expected is None:
         return Sensitivity(cases, None, None)
     return Sensitivity(cases, second.schedule, price_rise_percent(best.expected, second.cost))

@@ -7,7 +7,7 @@ from decimal import Decimal
 from itertools import chain, cycle, islice
 
 from advisor.analysis.dates import billing_month_of, contract_exit
-from advisor.analysis.first_year import Past, enters_under_clause, entry_floor_kw, first_year_bill, same_schedule
+from advisor.analysis.first_year import Prelude, enters_under_clause, entry_floor_kw, first_year_bill, same_schedule
 from advisor.analysis.year import Year
 from advisor.billing.bill import Bill
 from advisor.billing.lines import to_cents
@@ -55,7 +55,7 @@ def floor_on_entry_kw(year: Year, tariff: Tariff) -> Decimal | None:
 def first_year(year: Year, contract: Contract, test_year: Bill, month: int | None = None) -> FirstYear:
     """The load behind the test year's bill, billed from `month` on (default: from this schedule's own start)."""
     tariff = contract.tariff
-    past = Past(
+    past = Prelude(
         first_month(year, tariff) if month is None else month,
         year.account,
         year.metered(tariff) if tariff.months_back else (),

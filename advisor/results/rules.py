@@ -1,4 +1,4 @@
-"""What the replay without foresight answers, and the operating rules for a building control system."""
+"""The operating rules for a building control system."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ class Replayed:
 
 @dataclass(frozen=True)
 class Cap:
-    """The most that the meter should show in any half hour of some hours."""
+    """The most that the meter should show in any demand window of some hours."""
 
     name: str
     """The tariff's period, or "all hours"."""

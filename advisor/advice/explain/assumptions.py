@@ -46,7 +46,11 @@ def account_assumptions(site: SiteAdvice, account: Account, three_phase: bool) -
     yield Note("account", f"The account is {account.customer_class}, {phases}{place}, and pays {tax}.")
     if site.current_schedule is None:
         yield Note("no_current_schedule", "No current_schedule is given, so there is no saving to state.")
-    floored = [t.name for t in _priced_tariffs(site) if any(demand.contract_minimum for demand in t.demands)]
+    floored = [
+        t.name
+        for t in _priced_tariffs(site)
+        if not t.variant_of and any(demand.contract_minimum for demand in t.demands)
+    ]
     if floored:
         yield Note(
             "contract_floors",

@@ -173,15 +173,12 @@ def _equipment(site: SiteAdvice) -> str:
     used = [role for role in site.roles if role.use != "idle"]
     sentences = []
     if used:
-        names = some_of([_named(role.name, role.kind) for role in used])
-        share = site.saving.from_equipment if site.saving else 0
-        part = "all" if site.saving and not site.saving.schedule else dollars(share)
-        sentences.append(
-            f"The advice rests on {names}"
-            + f", which {'makes' if len(used) == 1 else 'make'} {part} of the saving"
-            * bool(site.saving and 1 <= share <= site.saving.expected)
-            + "."
-        )
+        sentences.append(f"The advice rests on {some_of([_named(role.name, role.kind) for role in used])}.")
+    if used and (saving := site.saving) and saving.schedule >= 1 and saving.from_equipment >= 1:
+        switch = dollars(saving.schedule)
+        sentences.append(f"That makes {dollars(saving.from_equipment)} of the saving, and the new schedule {switch}.")
+    if assumed := [role.name for role in site.roles if role.unseen and role.use == "steered"]:
+        sentences.append(f"If the site does not have {quoted(assumed)} yet, the price is still to be counted.")
     if idle := [role.name for role in site.roles if role.use == "idle"]:
         sentences.append(f"Controlling {quoted(idle)} would not pay, so no saving from that is counted.")
     if coming := [role.name for role in site.roles if role.adds_load]:
@@ -211,8 +208,6 @@ def _not_bought(site: SiteAdvice) -> str:
         if role.name in site.unpriced and role.saves_alone is not None:
             alone = f"By itself it saves {dollars(role.saves_alone)} {span(site)}"
             sentences.append(f'"{role.name}" is new. {alone}, and its price is not counted.')
-    if assumed := [role.name for role in site.roles if role.unseen and role.use == "steered"]:
-        sentences.append(f"We take it that the site has {quoted(assumed)}. If not, the price is still to be counted.")
     return " ".join(sentences)
 
 

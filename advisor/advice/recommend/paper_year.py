@@ -9,7 +9,7 @@ from advisor.advice.recommend.savings import with_savings
 from advisor.analysis.access_charge import revenue_neutral_access_charge
 from advisor.analysis.eligibility.rules import Cause, Finding, Verdict, assess
 from advisor.analysis.first_year import (
-    Past,
+    Prelude,
     entry_clause,
     entry_floor_kw,
     first_year_bill,
@@ -203,6 +203,6 @@ def _first_year(paper: PaperYear, priced: PricedBills, first_month: int) -> Firs
     ):
         return None
     account, _ = with_earlier_peaks(paper.site, [totals.cycle for totals in paper.every], ())
-    past = Past(first_month, account, paper.usages(tariff, every=True), usages, floor_kw)
+    past = Prelude(first_month, account, paper.usages(tariff, every=True), usages, floor_kw)
     first = first_year_bill(usages, contract, past)
     return FirstYear(first.base, first.total, first)
