@@ -44,7 +44,7 @@ class Reach:
             hours=load.grid.hours,
             meter_kw=load.kw,
             without_stores_kw=load.net_kw - sum((change_kw[store.name] for store in stores), zeros),
-            spare_kw=sum(unused_kw, sum((flow.drawn_kw for flow in flows), zeros)),
+            spare_kw=sum(unused_kw, zeros) + sum(flow.drawn_kw for flow in flows),
             charge_kw=sum((store.charge_limit_kw * there[store.name] for store in stores), zeros),
             discharge_kw=sum((store.discharge_limit_kw * there[store.name] for store in stores), zeros),
             deliverable_kwh=sum(store.capacity_kwh * store.discharge_efficiency for store in stores),

@@ -75,7 +75,7 @@ class _HeldCycle:
         if not self._missed.any():
             return real
         held = load.with_kw(np.where(self._missed, np.minimum(load.kw, self._caps_kw), load.kw))
-        (usage,) = measure(held, self._contract, self._cycles)
+        (usage,) = measure(held, self._contract, self._cycles, priced=False)
         means = {demand.period for demand in self._contract.tariff.demands if demand.measure == "mean"}
         kwh = {slot: (real if means.isdisjoint(slot) else usage).kwh[slot] for slot in real.kwh}
         return replace(real, peaks=usage.peaks, other_peaks=usage.other_peaks, kwh=kwh)

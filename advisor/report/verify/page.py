@@ -27,7 +27,7 @@ def verify_parts(result: Verification) -> list[Part]:
     about = f"Verified savings. {f.prices(result.rate_book, result.riders)}"
     if not result.sites[1:]:
         return [_site_part(result.sites[0], about, result.warnings)]
-    opening = [_doubts(result.warnings), answer.sites_table(result)]
+    opening: list[Block] = [_doubts(result.warnings), answer.sites_table(result)]
     summary = Part("All sites", about, answer.portfolio_headline(result), opening, [_notes(result.caveats)])
     return [summary, *(_site_part(site, about, site.warnings) for site in result.sites)]
 
