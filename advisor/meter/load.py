@@ -16,6 +16,11 @@ KW_DECIMALS = 6
 _SERIES = ("kw", "kvar", "export_kw")
 
 
+def _rounded(series: Floats) -> Floats:
+    """Adding zero turns -0.0 into 0.0."""
+    return np.asarray(np.round(series, KW_DECIMALS) + 0.0, dtype=np.float64)
+
+
 class FinerReadings(NamedTuple):
     """What one series of a load did inside its intervals."""
 
@@ -46,7 +51,7 @@ class Load:
         for name in _SERIES:
             if (given := getattr(self, name)) is None:
                 continue
-            series = given if name == "export_kw" else np.round(given, KW_DECIMALS) + 0.0
+            series = given if name == "export_kw" else _rounded(given)
             object.__setattr__(self, name, series)
             if (known := self.finer.get(name)) and (known.means is given or np.array_equal(known.means, series)):
                 finer[name] = FinerReadings(series, known.within)
@@ -96,7 +101,7 @@ class Load:
 
     def with_net_kw(self, net_kw: Floats, kvar: Floats | None = None) -> "Load":
         """The same intervals with another meter, split into import and export; kVAR stays unless it is given."""
-        export_kw: Floats = np.round(np.maximum(-net_kw, 0.0), KW_DECIMALS) + 0.0
+        export_kw = _rounded(np.maximum(-net_kw, 0.0))
         kvar = self.kvar if kvar is None else kvar
         return replace(self, kw=np.maximum(net_kw, 0.0), kvar=kvar, export_kw=export_kw if export_kw.any() else None)
 

@@ -86,15 +86,20 @@ def read_prices(path: Path, timezone: str) -> Prices:
         placed = on_timeline(parts, decide_edges(parts, Hints(), timezone, log), Hints(), timezone, log)
         read = merge(placed, [part.timing for part in parts], timezone, log)
     except InputError as error:
-        plain = without_hints(str(error))
-        raise InputError(plain if plain == str(error) else f"{plain} {_CLEAR_TIMES}") from error
+        raise InputError(_reworded(str(error))) from error
     if not _USUAL_DOLLARS_PER_KWH[0] < (usual := _usual(read.kw)) < _USUAL_DOLLARS_PER_KWH[1] and usual:
         raise InputError(
             f"{path}: by the heading {quoted(parts[0].label)} a usual price is {usual * 100:,.4g} cents a kWh, which "
             "is not credible. Correct the unit in the heading: $/MWh, $/kWh or cents/kWh."
         )
-    notes = tuple(Note(note.code, f"{path.name}: {without_hints(note.message)}") for note in log.warnings)
+    notes = tuple(Note(note.code, f"{path.name}: {_reworded(note.message)}") for note in log.warnings)
     return Prices(str(path), read.start_s, read.start_s + read.step_s, read.kw, timezone, notes)
+
+
+def _reworded(message: str) -> str:
+    """The site's hints are its meter's, and settle nothing here."""
+    plain = without_hints(message)
+    return message if plain == message else f"{plain} {_CLEAR_TIMES}"
 
 
 def _usual(prices: Floats) -> float:

@@ -14,8 +14,10 @@ from advisor.meter.time.zones import offset_text
 
 
 def write_load(path: Path, load: Load, extras: Mapping[str, Floats] | None = None) -> None:
-    """Write `timestamp` (the start, with its offset), `kw`, `kvar` if metered, and then the `extras`."""
+    """Write `timestamp` (the start, with its offset), `kw`, `kvar` if metered, the `extras`, and any `export_kw`."""
     columns = [("kw", load.kw), *([] if load.kvar is None else [("kvar", load.kvar)]), *(extras or {}).items()]
+    if load.export_kw is not None and "export_kw" not in dict(columns):
+        columns.append(("export_kw", load.export_kw))
     header = io.StringIO()
     csv.writer(header).writerow(["timestamp", *(csv_text(name) for name, _ in columns)])
     # Adding zero turns -0.0 into 0.0.

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from advisor.common.errors import InputError
 from advisor.meter.hints import Hints
 from advisor.meter.read import read_load
+from advisor.meter.write import write_load
 from tests.meter.conftest import offered
 from tests.meter.exports import AUTUMN, JULY, SPRING, assert_is, by_day, intervals, naive, notes, read, save
 
@@ -350,3 +351,24 @@ def test_a_section_for_each_meter(tmp_path):
     with pytest.raises(InputError, match="several sets"):
         read(tmp_path, lines)
     assert_is(read(tmp_path, lines, column="2222"), rows)
+
+
+def test_a_saved_load_keeps_its_export(tmp_path):
+    load = read(tmp_path, table(office(WINTER), "Start,kW", lambda x: -sun(x) or x[2]))
+    write_load(tmp_path / "clean.csv", load, {"solar_kw": load.kw / 2})
+    assert read_load(tmp_path / "clean.csv").net_kw.tolist() == load.net_kw.tolist()
+    assert load.grid.kwh(load.export_kw) == 900
+
+
+def test_one_periods_register_alone_is_read_and_doubted(tmp_path):
+    rows = office(("2019-01-14", 1), 30)
+    load = read(tmp_path, registers(rows, "Time,On-peak kWh", totals(rows, 5200, on_peak)))
+    assert load.kwh == sum(kwh(row) for row in rows if on_peak(row))
+    assert "part_of_load_left_out" in notes(load)
+
+
+def test_a_meter_by_periods_is_the_equal_of_one_without(tmp_path):
+    lines = [f"{x[0]:%F %R},{meter},{x[2]}" for x in office(WINTER) for meter in (f"711 {period(x)}", "712")]
+    with pytest.raises(InputError, match="several sets") as refusal:
+        read(tmp_path, "Start,Meter,kW", lines)
+    assert sorted(refusal.value.choices["column"][:2]) == ["711", "712"]

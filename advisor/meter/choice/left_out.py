@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from advisor.meter.channels import Channel
-from advisor.meter.choice.parts import are_siblings, is_one_phase, take_turns, why_not_added
+from advisor.meter.choice.parts import are_siblings, is_lone_part, take_turns, why_not_added
 from advisor.meter.choice.ranking import is_extreme, is_grid_flow, labels, rank, real_channels, usable_names
 from advisor.meter.choice.rivals import restates
 from advisor.meter.hints import Hints
@@ -35,11 +35,11 @@ def note_left_out(chosen: Sequence[Channel], channels: Sequence[Channel], hints:
             f"The load was taken from {labels(chosen)} alone, but {labels(parts)} looks like another part of it, so "
             f"every figure may be too low. To add them, give {hint('column', whole)}.",
         )
-    elif len({channel.label for channel in chosen}) == 1 and is_one_phase(first):
+    elif len({channel.label for channel in chosen}) == 1 and is_lone_part(first):
         log.warn(
             "part_of_load_left_out",
-            f"{labels(chosen)} is one phase, leg or quadrant. If the service has others, every figure is too low: "
-            "export the total.",
+            f"{labels(chosen)} is one phase, leg, quadrant or rate period. If the meter has others, every figure is "
+            "too low: export the total.",
         )
     if hints.column:  # The user has chosen, and need only hear of equals.
         rivals = [c for c in rivals if c.draws and rank(c, channels, hints) == rank(first, channels, hints)]

@@ -80,6 +80,6 @@ def _other_names(source: str, sheet: str, meter: str, numbers: tuple[str, ...]) 
 
 @lru_cache(maxsize=8 * MAX_MEMBERS)
 def _key(name: str) -> str:
-    """A spreadsheet drops the zeros that a meter's number begins with."""
-    key = heading_key(name)
-    return key.lstrip("0") or key if key.isdigit() and len(key) > 2 else key
+    """A spreadsheet drops the zeros that a meter's number begins with, and may group its digits."""
+    key = re.sub(r"\D", "", name) if re.fullmatch(r"\d{1,3}(\W\d{3}){2,}", name) else heading_key(name)
+    return (key.lstrip("0") or key) if key.isdigit() and len(key) > 2 else key

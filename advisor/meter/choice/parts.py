@@ -91,9 +91,13 @@ def _are_phases(family: list[Channel]) -> bool:
     return "".join(sorted(mark for mark, _ in marks)) in _WHOLE_SETS.get(marks[0][1], ("abc", "rst", "123"))
 
 
-def is_one_phase(channel: Channel) -> bool:
-    match = None if channel.parts else _PHASE.search(_text(channel))
-    return bool(match and match[3] != "l")  # L1 may be a floor.
+def is_lone_part(channel: Channel) -> bool:
+    """Whether it is one phase, or one rate period that is idle outside its hours."""
+    if channel.parts:
+        return False
+    if match := _PHASE.search(_text(channel)):
+        return match[3] != "l"  # L1 may be a floor.
+    return names_period(channel.heading) and bool(np.mean(np.nan_to_num(channel.usage.values) == 0) > _SHARED_ROWS)
 
 
 def are_siblings(one: Channel, other: Channel) -> bool:

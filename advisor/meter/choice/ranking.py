@@ -102,7 +102,9 @@ def rank(channel: Channel, beside: Sequence[Channel], hints: Hints) -> tuple[flo
         level = 0.5
     else:
         level = 4 if said.direction == "net" else 3 if said.own_words or said.grid else 1
-    level += 0.25 * bool(channel.parts) + 2.5 * is_extreme(channel)
+    # A meter's own total goes before the sum of its parts, but another meter's does not.
+    level += 0.25 * (bool(channel.parts) and any(_is_total_of(channel, other) for other in beside))
+    level += 2.5 * is_extreme(channel)
     coarse = channel.timing.usual_step_s > HOUR_S
     unasked = bool(hints.unit) and said.unit != hints.unit
     return (
@@ -113,6 +115,15 @@ def rank(channel: Channel, beside: Sequence[Channel], hints: Hints) -> tuple[flo
         unasked,
         not said.unit,
         not channel.is_energy,
+    )
+
+
+def _is_total_of(added: Channel, other: Channel) -> bool:
+    return (
+        other.meter == added.meter
+        and other.is_energy >= added.is_energy
+        and not other.parts
+        and other.meaning.kind == "real"
     )
 
 

@@ -25,6 +25,7 @@ from advisor.meter.time.zones import HOUR_S
 _MOST_LABELS = 500
 _MOST_SECTIONS = 200
 _BLANKS = ("", "-", "--", "N/A", "n/a", "NaN", "null")
+_WHOLE_NUMBER = re.compile(r"\d+(?:\.0)?|\d{1,3}(?:\W\d{3}){2,}")
 _METER_NUMBER = re.compile(r"\b[A-Za-z]{0,3}\d{4,}[A-Za-z]?\b(?![-/:.]\d)")
 _FLOW_LETTERS = {"D": "Delivered", "R": "Received"}
 _IDENTIFIERS = {"id", "esiid", "mpan", "nmi", "account", "meter", "channel", "register", "serial", "premise", "site"}
@@ -110,7 +111,7 @@ def _without_meter_numbers(section: HeadedRows, numeric: list[int], timing: Timi
     most = int(np.unique(timing.key_s, return_counts=True)[1].max())
     readings = list(numeric)
     for place in numeric:
-        whole = all(text.removesuffix(".0").isdigit() for text in sample(section.cells(place)))
+        whole = all(_WHOLE_NUMBER.fullmatch(text) for text in sample(section.cells(place)))
         found = _labels(section.cells(place)) if whole and not meaning(section.headings[place]).unit else None
         if found and readings[1:] and len(found[0]) <= 2 * most and _count_times(timing, found[1]) > 1.2 * times:
             readings.remove(place)

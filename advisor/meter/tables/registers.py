@@ -52,7 +52,8 @@ def is_running_total(values: Floats, time_s: Ints, headed_so: bool) -> bool:
         return False
     if np.percentile(known, 90) >= 1000 * np.median(steps[up]) or (days >= 2 and not restarts):
         return True
-    return bool(days >= 0.9 and up.sum() >= 20 and not _is_even(steps[up]))
+    from_high = not restarts and known[0] >= 20 * np.median(steps[up])
+    return bool(days >= 0.9 and (up.sum() >= 20 or from_high) and not _is_even(steps[up]))
 
 
 def _runs_both_ways(known: Floats) -> bool:
