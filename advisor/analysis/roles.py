@@ -21,7 +21,8 @@ def roles(priced: PricedOption) -> Iterator[Role]:
             saves = max(case.bill().total - case.bill(alone).total, Decimal(0))
         use: Use = "idle" if asset.name in run.idle else "steered" if steered else "unasked"
         unseen = asset.kind in _HARDWARE and not asset.unbought and (not asset.installed or _grown(saves))
-        yield Role(asset.name, asset.kind, use, unseen, case.adds_load(asset.name), saves)
+        quoted = asset.unbought and not asset.sized
+        yield Role(asset.name, asset.kind, use, unseen, quoted, case.adds_load(asset.name), saves)
 
 
 def _grown(saves_alone: Decimal | None) -> bool:

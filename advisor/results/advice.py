@@ -52,6 +52,8 @@ class Role:
     use: Use
     unseen: bool
     """It is hardware that the meter data does not show, and it has no price."""
+    quoted: bool
+    """It is not bought, and its price is no part of the operating cost."""
     adds_load: bool
     saves_alone: Decimal | None
     """For one that runs unasked."""
@@ -180,8 +182,10 @@ class SiteAdvice:
 
     @property
     def unpriced(self) -> list[str]:
-        """New plant, such as solar, that saves unasked and whose price is not known."""
-        return [role.name for role in self.roles if role.unseen and role.use == "unasked"]
+        """What the saving rests on and whose price is not counted: new solar, say, or a quote that was not weighed."""
+        unweighed = self.purchase is None
+        used = (role for role in self.roles if role.use != "idle")
+        return [r.name for r in used if (r.unseen and r.use == "unasked") or (r.quoted and unweighed)]
 
     @property
     def caps(self) -> tuple[MonthRules, ...]:

@@ -8,8 +8,8 @@ import pytest
 import advisor
 from advisor.common.errors import Note
 from advisor.common.notes import folded, gravest_first
-from tests.advice.scenes import ON_PEAK, PUMPS, advice_for, codes, site_advice, tariff_file, year
-from tests.support import ROOT
+from tests.advice.scenes import BATTERY, ON_PEAK, PUMPS, advice_for, codes, site_advice, tariff_file, year
+from tests.support import ROOT, make_load
 
 JARGON = re.compile(r"foresight|ceiling|steady year|test year|basis|replay|dispatch|ratchet|NPV|\w_\w|--\w|`", re.I)
 
@@ -38,6 +38,13 @@ def test_new_solar_is_named_with_what_it_saves_and_that_its_price_is_left_out(tm
     assert "By itself it saves $1,825 a year" in fact(screen, "Not bought yet")
     assert [figure.value for figure in screen.figures] == ["$1,825", "$1,825", "$87,600"]
     assert not JARGON.search(text(screen))
+
+
+def test_a_quote_that_short_data_cannot_weigh_is_not_passed_off_as_owned(tmp_path):
+    now, load = tariff_file(tmp_path, "now", 10, 10), make_load("2019-07-01", "2019-08-01", 100, at={ON_PEAK: 200})
+    site = site_advice(load, now, schedules=[now], battery=[{**BATTERY, "quote": {"dollars": 50_000.0}}])
+    assert site.summary.endswith('not counting the price of "battery".')
+    assert fact(site.first_screen, "Not bought yet") == '"battery" is new, and its price is not counted.'
 
 
 def test_the_largest_risk_is_the_day_that_sets_the_ratchet(tmp_path):

@@ -205,9 +205,9 @@ def _not_bought(site: SiteAdvice) -> str:
         loss = "" if npv is None or npv > -1 else f": over its life it would lose {dollars(-npv)}"
         sentences.append(f'"{name}" is not worth buying at this price{loss}.')
     for role in site.roles:
-        if role.name in site.unpriced and role.saves_alone is not None:
-            alone = f"By itself it saves {dollars(role.saves_alone)} {span(site)}"
-            sentences.append(f'"{role.name}" is new. {alone}, and its price is not counted.')
+        if role.name in site.unpriced:
+            alone = "" if role.saves_alone is None else f" By itself it saves {dollars(role.saves_alone)} {span(site)}."
+            sentences.append(f'"{role.name}" is new, and its price is not counted.{alone}')
     return " ".join(sentences)
 
 
