@@ -219,7 +219,12 @@ def test_a_chosen_size_comes_with_its_worth():
 def test_every_result_on_the_2026_book_credits_its_source():
     advice = advice_for({"load": year(100)}, rate_book="2026", riders="default")
     assert "draft transcription" in message(advice.warnings, "draft_transcription")
-    assert {o.schedule for o in advice.sites[0].options if o.eligible == "yes"} == {"PLM-19", "TOU-EO-18", "TOU-GSD-18"}
+    assert {o.schedule for o in advice.sites[0].options if o.eligible == "yes"} == {
+        "PLM-19",
+        "PLM-19+OP-5",
+        "TOU-EO-18",
+        "TOU-GSD-18",
+    }
 
 
 @needs_shared
