@@ -63,7 +63,7 @@ def ranking(site: SiteAdvice, advice: Advice) -> Table:
         if option.eligible == "no" or (option.schedule == site.current_schedule and not flexible):
             saving = f.UNKNOWN
         elif flexible and not kept and saving != f.UNKNOWN:
-            saving = f"at most {saving}"
+            saving = "none" if saving.startswith("-") else f"at most {saving}"
         costs = [f.dollars(run.cost if run else None) for run in (kept, best)]
         return [option.schedule, status(site, option), _unchanged(option), *costs, saving]
 

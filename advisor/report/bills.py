@@ -108,9 +108,9 @@ def base_lines(month: CycleBill) -> int:
     return next((place for place, line in enumerate(month.lines) if line.kind not in BASE_KINDS), len(month.lines))
 
 
-def demands_text(month: CycleBill, tariff: Tariff) -> list[str]:
+def demands_text(month: CycleBill, tariff: Tariff, decimals: int = 3) -> list[str]:
     """Each demand that the month is charged on, and what set it."""
-    return [f"{name} {f.trimmed(kw.kw)}: {set_by(kw)}" for name, kw in charged_demands(month, tariff).items()]
+    return [f"{name} {f.trimmed(kw.kw, decimals)}: {set_by(kw)}" for name, kw in charged_demands(month, tariff).items()]
 
 
 def set_by(source: Line | BilledKw) -> str:

@@ -1,4 +1,4 @@
-"""Three real runs of `advise --out`, shared by the tests of the page, the workbook and the terminal."""
+"""Real runs of `advise --out`, shared by the tests of the page, the workbook and the terminal."""
 
 import json
 from dataclasses import dataclass
@@ -68,6 +68,14 @@ def group(tmp_path_factory, office):
         for name in ("north", "south", "<r>east</r>")
     ]
     return _advise(tmp_path_factory.mktemp("group"), "".join(sites) + BATTERY.format(name="battery"), "--no-replay")
+
+
+@pytest.fixture(scope="session")
+def quoted(tmp_path_factory, office):
+    site = f'schedules = ["TOU-GSD-7"]\n[[site]]\nload = "{office.as_posix()}"\ncurrent_schedule = "TOU-GSD-7"\n'
+    quote = "quote = { dollars = 20000, upkeep_dollars = 300, credit_percent = 30, grant_dollars = 1000 }\n"
+    finance = '[finance]\ndepreciation = "macrs"\n'
+    return _advise(tmp_path_factory.mktemp("quoted"), site + BATTERY.format(name="battery") + quote + finance)
 
 
 @pytest.fixture(scope="session")

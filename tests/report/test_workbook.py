@@ -55,7 +55,7 @@ def test_stored_totals_are_those_of_the_result(single):
         "operation": "Saving from operation",
         "achievable": "Achievable saving",
     }
-    assert {key: best[heading] for key, heading in names.items()} == site["saving"]
+    assert {key: best[heading] for key, heading in names.items()} == {key: site["saving"][key] for key in names}
 
 
 def test_recalculated_it_gives_the_same_amounts_and_totals(single, formulas, recalculate):
@@ -74,7 +74,7 @@ def test_a_portfolios_saving_adds_up_its_sites(group, recalculate):
         del workbook[name]
     expected = sum(site["saving"]["schedule"] + site["saving"]["operation"] for site in group.result["sites"])
     for calculated in (stored(group.out / "report.xlsx"), recalculate(workbook, "group.xlsx")):
-        assert table(calculated, "Summary")[-1]["Ceiling saving"] == pytest.approx(expected, abs=0.001)
+        assert table(calculated, "Summary")[-1]["Best-case saving"] == pytest.approx(expected, abs=0.001)
 
 
 def test_amounts_are_formulas_and_headers_are_frozen(formulas):
@@ -118,3 +118,34 @@ def test_changing_one_price_changes_every_month_and_its_tax(tmp_path, recalculat
     (before,) = table(stored(tmp_path / "out" / "report.xlsx"), "Summary")
     (after,) = table(recalculate(workbook, "bill.xlsx"), "Summary")
     assert after["Total"] - before["Total"] == pytest.approx(220)  # 2 months x $100 x 1.10
+
+
+def test_the_cash_flow_is_live_and_recalculates_to_our_npv(quoted, recalculate):
+    workbook = openpyxl.load_workbook(quoted.out / "report.xlsx")
+    del workbook["Dispatch"]
+    (bought,) = (row for row in quoted.result["sites"][0]["purchases"] if row["buy"])
+    years = table(recalculate(workbook, "cash.xlsx"), "Cash flow")
+    assert [year["Cash flow"] for year in years] == pytest.approx(bought["cash_flow"], abs=0.01)
+    assert years[0]["Net present value"] == pytest.approx(bought["npv"], abs=0.01)
+    assert years[0]["Rate of return"] == pytest.approx(bought["irr_percent"] / 100, abs=1e-4)
+
+    sheet = workbook["Cash flow"]
+    (price,) = (cell for cell in sheet[1] if cell.value == "Price")
+    sheet.cell(2, price.column).value = bought["break_even_price"]
+    assert table(recalculate(workbook, "even.xlsx"), "Cash flow")[0]["Net present value"] == pytest.approx(0, abs=0.05)
+
+
+def test_an_export_credit_counts_in_the_base_but_pays_no_rider_or_tax(tmp_path, recalculate):
+    write_load(
+        tmp_path / "roof.csv", make_load("2026-07-01", "2026-08-01", lambda clock: 100 - 150 * (clock.minute == 720))
+    )
+    site = '[[site]]\nload = "roof.csv"\ncurrent_schedule = "PLM-19"\nbuy_back = true\nsales_tax_percent = 7\n'
+    (tmp_path / "scenario.toml").write_text(f'rate_book = "2026"\n{site}')
+    assert run("bill", "scenario.toml", "--out", "bills.xlsx", cwd=tmp_path).returncode == 0
+    ours, theirs = (
+        stored(tmp_path / "bills.xlsx"),
+        recalculate(openpyxl.load_workbook(tmp_path / "bills.xlsx"), "b.xlsx"),
+    )
+    assert table(theirs, "Line items")[-1]["Quantity"] == 31 * 25  # 50 kW for half an hour a day
+    for heading in ("Base", "Total"):
+        assert table(theirs, "Summary")[0][heading] == pytest.approx(table(ours, "Summary")[0][heading], abs=1e-6)

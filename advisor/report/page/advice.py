@@ -23,6 +23,7 @@ from advisor.report.page.day_chart import any_day
 from advisor.report.page.render import render_page
 from advisor.report.rules import rules_blocks
 from advisor.results.advice import Advice, SiteAdvice
+from advisor.results.first_screen import FirstScreen
 
 _FOREMOST_WARNINGS = 3
 _ASSUMED = "Assumptions"
@@ -55,7 +56,7 @@ def _portfolio_part(advice: Advice) -> Part:
         f"Charts and line items are given for the {DETAILED_SITES} sites that save most. "
         "For those of another, ask for its advice alone."
     )
-    screen, (first, more) = advice.first_screen, _cautions(advice.warnings, advice.sites)
+    screen, (first, more) = advice.first_screen, _cautions(advice.warnings, advice.sites, advice.first_screen)
     savings = [cost_charts.savings_by_site(advice.sites), Paragraph(cut * (len(advice.sites) > DETAILED_SITES), "note")]
     sections = [
         Section("Where the saving lies", savings, "Savings"),
@@ -68,7 +69,7 @@ def _portfolio_part(advice: Advice) -> Part:
 
 def _site_part(site: SiteAdvice, advice: Advice, detailed: bool) -> Part:
     alone, screen = len(advice.sites) == 1, site.first_screen
-    first, more = _cautions(advice.warnings if alone else site.warnings, [site])
+    first, more = _cautions(advice.warnings if alone else site.warnings, [site], screen)
     charts = [cost_charts.comparison(site), cost_charts.waterfall(site)] if detailed else []
     schedules: list[Block] = [
         answer.ranking(site, advice),
@@ -98,9 +99,10 @@ def _site_part(site: SiteAdvice, advice: Advice, detailed: bool) -> Part:
     return Part(site.name, answer.about(site, advice), screen.headline, opening, sections, answer.alarms(screen))
 
 
-def _cautions(notes: Sequence[Note], sites: Sequence[SiteAdvice]) -> tuple[Bullets, Bullets]:
+def _cautions(notes: Sequence[Note], sites: Sequence[SiteAdvice], screen: FirstScreen) -> tuple[Bullets, Bullets]:
     """The warnings that follow the answer, and the rest."""
-    warnings = basis.cautions(notes, sites)
+    told = " ".join(fact.text for fact in screen.facts)
+    warnings = [note for note in basis.cautions(notes, sites) if note.message not in told]
     shown = basis.messages(basis.foremost(warnings, sites)[:_FOREMOST_WARNINGS])
     others = [text for text in basis.messages(warnings) if not any(one.startswith(text) for one in shown)]
     title = "Before you sign" + (f" ({len(others)} more under {_ASSUMED})" if others else "")
@@ -140,7 +142,7 @@ def _months(case: ShownCase, title: str) -> Stack:
     word = "base of" if bills.is_base_only(bill) else "bills of"
     blocks: list[Block] = [Paragraph(f"{title}: {word} {f.cents(bill.total)}", "heading")]
     for month in bill.months:
-        usage, demands = month.usage, bills.demands_text(month, case.tariff)
+        usage, demands = month.usage, bills.demands_text(month, case.tariff, 1)
         name = bills.cycle_name(usage.cycle) + (" *" if month.minimum else "")
         kw = [f.number(usage.peak_in().value, 1), f.number(month.billing_kw if demands else None, 1)]
         summary = [name, f.number(usage.kwh_in()), *kw, f.cents(month.total)]

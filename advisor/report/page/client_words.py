@@ -55,4 +55,4 @@ def _spelt(term: str) -> str:
 @cache
 def _operators() -> re.Pattern[str]:
     keys = "|".join(sorted({key for key in keys_of(ScenarioKeys) if "_" in key}))
-    return re.compile(rf"`[^`]+`|(?<!\S)--[a-z][a-z-]+|\b({keys})\b|\b[a-z]+(?= = )|\bcommit [0-9a-f]{{7,40}}\b")
+    return re.compile(rf"`[^`]+`|(?<!\S)--[a-z][a-z-]+|\b({keys})\b|\b[a-z_.]+(?= = )|\bcommit [0-9a-f]{{7,40}}\b")

@@ -59,12 +59,12 @@ def any_day(site: SiteAdvice) -> Chart | None:
     }
     x = axis("Time of day", type="category", categoryorder="array", anchor=(panels or ["y"])[-1], tickangle=0)
     y = _kw_axis("Demand, kW", [share * len(panels), 1])
-    note = (
-        f"Shaded hours are the periods of {case.tariff.name}. Choose a day above, or click one in the map of the year."
-    )
+    shades = list(_shades(case, periods))
+    note = "On a screen, choose a day above, or click one in the map of the year."
+    note += f" Shaded hours are the periods of {case.tariff.name}." * bool(shades)
     made = chart("One day", traces, x, y, note, height=height, showlegend=True, hovermode="x unified", **layout)
     made.figure["layout"]["hoversubplots"] = "axis"
-    days = _days(site, load, before_kw, operation) | {"shades": list(_shades(case, periods))}
+    days = _days(site, load, before_kw, operation) | {"shades": shades}
     return Chart(made.title, made.note, {**made.figure, "days": days})
 
 
