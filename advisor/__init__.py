@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from advisor.api.advise import advise
 from advisor.api.bill import bill
+from advisor.api.control import controller
 from advisor.api.inspect import inspect
 from advisor.api.plan import plan
 from advisor.api.study import run_study
@@ -23,12 +24,14 @@ __all__ = [
     "DayPlan",
     "InputError",
     "Inspection",
+    "LiveController",
     "Option",
     "SiteAdvice",
     "StudyResult",
     "Verification",
     "advise",
     "bill",
+    "controller",
     "import_tariff",
     "inspect",
     "plan",
@@ -37,6 +40,7 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
+    from advisor.advice.live.session import LiveController
     from advisor.batch.outputs.result import StudyResult
     from advisor.meter.inspection import Inspection
     from advisor.results.advice import Advice, Option, SiteAdvice
@@ -54,6 +58,7 @@ else:
         "SiteAdvice": "results.advice",
         "StudyResult": "batch.outputs.result",
         "Verification": "results.verify",
+        "LiveController": "advice.live.session",
     }
 
     def __getattr__(name: str) -> type:

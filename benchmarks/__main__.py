@@ -6,7 +6,10 @@ import os
 import platform
 from pathlib import Path
 
-NAMES = ("solver", "equipment", "bills", "choice", "replay", "meter", "urdb", "batch", "app")
+NAMES = (
+    *("solver", "equipment", "choice", "bills", "urdb", "meter"),
+    *("replay", "live", "saving_range", "purchases", "batch", "app"),
+)
 
 
 def main() -> None:

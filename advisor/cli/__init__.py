@@ -9,7 +9,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from advisor.cli import advise, batch, bill, init, inspect, plan, serve, tariffs, verify
+from advisor.cli import advise, batch, bill, control, init, inspect, plan, serve, tariffs, verify
 from advisor.common.arguments import as_flags
 from advisor.common.errors import CheckError, InputError
 from advisor.common.files import printable
@@ -27,6 +27,7 @@ for _command in (
     inspect.inspect,
     plan.plan,
     verify.verify,
+    control.control,
     batch.batch,
 ):
     app.command()(_command)
