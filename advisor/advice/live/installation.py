@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from advisor.analysis.eligibility import limits
+from advisor.analysis.eligibility.import_limits import limit_kw
 from advisor.analysis.history import site_history, site_records
 from advisor.assets.equipment import Equipment
 from advisor.assets.kinds.capacitor import CapacitorBank
@@ -19,7 +20,6 @@ from advisor.assets.kinds.supply import SupplyAsset
 from advisor.assets.plant import Plant
 from advisor.billing.usage import Determinants, measure
 from advisor.common.arguments import argument
-from advisor.common.arrays import Floats
 from advisor.common.clock import DAY_S, day_date, midnight_s
 from advisor.common.errors import InputError, Note
 from advisor.common.grid import TimeGrid
@@ -108,7 +108,9 @@ class Installation:
         year = Cycles(tuple(cycles), np.searchsorted(ends_s, blank.start_s, side="right"))
         plant = self.site.limits(blank.grid, 1, exports=self.contract.pays_for_export)
         held_kw = [*([] if plant.import_limit_kw is None else [plant.import_limit_kw])]
-        held_kw += self._size_limits_kw(blank, year) if eligible else []
+        for limit in self.tariff.eligibility.limits if eligible else ():
+            if upper_kw := limits.upper_kw(limit):
+                held_kw.append(limit_kw(self.contract, blank.grid, year, limit, upper_kw))
         return Controller(plant.devices, blank.grid, self.contract, year, np.min(held_kw, axis=0) if held_kw else None)
 
     def standby_kw(self) -> dict[str, float]:
@@ -176,14 +178,6 @@ class Installation:
         zone = self.tariff.timezone or self.site.timezone
         grid = TimeGrid.between(midnight_s(first, zone), midnight_s(end, zone), self.site.timezone, self.step_minutes)
         return Load(grid, np.zeros(len(grid)))
-
-    def _size_limits_kw(self, blank: Load, cycles: Cycles) -> Iterator[Floats]:
-        periods = self.contract.periods(blank.grid)
-        for limit in self.tariff.eligibility.limits:
-            if upper_kw := limits.upper_kw(limit):
-                shares = [[limits.share(limit, self.tariff, c.month, s) for s in periods.slots] for c in cycles.cycles]
-                with np.errstate(divide="ignore"):
-                    yield (float(upper_kw) / np.array(shares, dtype=float) - 0.001)[cycles.cycle_of, periods.slot_of]
 
     def _readings_before(self, time_s: float) -> Load | None:
         if self.site.load is None:

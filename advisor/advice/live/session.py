@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 from advisor.advice.live.installation import Installation, Past
 from advisor.advice.live.messages import BadReadingError, Message, Plausible, fields_of, moment, parse
 from advisor.advice.live.state_file import StateFile
-from advisor.advice.live.watched import WatchedFiles
+from advisor.advice.live.watched import reread, stamps
 from advisor.assets.devices import UninterruptibleLoad
 from advisor.assets.keys import MAX_KW
 from advisor.assets.kinds.solar import Solar
@@ -32,6 +32,8 @@ _NO_CHARGING = "Nothing charges from the grid until the next good reading."
 class _Kept:
     """What outlasts the process, beside the controller's own state."""
 
+    files: dict[str, str]
+    """The stamps of the price and event files, as they were last read."""
     answer: Answer | None = None
     """To the latest good reading."""
     eligible: bool = True
@@ -44,12 +46,12 @@ class LiveController:
 
     def __init__(self, installation: Installation, state: Path | None = None) -> None:
         self._installation, site = installation, installation.site
-        self._zone, self._watched = ZoneInfo(site.timezone), WatchedFiles(installation)
+        self._zone = ZoneInfo(site.timezone)
         self._stores = {asset.name: asset.spec() for asset in site.assets if isinstance(asset, StorageAsset)}
         self._standby_kw = installation.standby_kw()
         self._solar = {asset.name for asset in site.assets if isinstance(asset, Solar)}
         self._data_end_s = float(site.load.start_s[-1] + site.load.grid.step_s) if site.load else None
-        self._kept, self._closed = _Kept(), False
+        self._kept, self._closed = _Kept(stamps(installation)), False
         if state is not None and state.resolve() in {path.resolve() for path in installation.scenario.inputs}:
             raise InputError(f"{state}: is an input of the scenario. Keep the state in a file of its own.")
         self._file = None if state is None else StateFile(state, _owner(installation))
@@ -158,13 +160,26 @@ class LiveController:
 
     def _take_up_files(self) -> list[str]:
         """Tomorrow's prices and a called event arrive as changes to the site's files."""
-        try:
-            if changed := self._watched.reread(self._installation):
-                self._controller = self._rebuilt(changed, self._state.calendar_from_s)
-                self._installation = changed
-        except InputError as error:
-            return [f"{error} Until then, what the file held before is used."]
-        return []
+        seen, self._kept.files, warnings = self._kept.files, stamps(self._installation), []
+        for key in (key for key, stamp in self._kept.files.items() if stamp != seen.get(key)):
+            try:
+                self._take_up(reread(self._installation, key))
+            except InputError as error:
+                warnings.append(f"{error} Until then, what the file held before is used.")
+        return warnings
+
+    def _take_up(self, changed: Installation) -> None:
+        state, controller = self._state, self._rebuilt(changed, self._state.calendar_from_s)
+        if not controller.fits(state):
+            raise InputError(
+                f"Prices and events must begin and end on the {self._installation.step_minutes}-minute marks."
+            )
+        self._installation, self._controller = changed, controller
+        # What was settled on the old prices is settled again.
+        if state.prices:
+            state.prices.month = -1
+        if state.day:
+            state.day.end = 0
 
     def _decide(self, time: datetime, message: Message) -> Answer:
         standby_kw = self._standby_kw
@@ -192,13 +207,16 @@ class LiveController:
         }
 
     def _safe_answer(self, time: datetime | None, warning: str) -> Answer:
-        """The standing answer without its charging, or once that has lapsed, nothing. The state is left alone."""
+        """The standing answer without its charging, or once that has lapsed, no setpoints. The state is left alone."""
         standing, devices = self._kept.answer, self._controller.devices
         time = time or datetime.fromtimestamp(self._state.time_s or self._begun_s, self._zone)
         if standing is None or time >= datetime.fromisoformat(standing["until"]):
             step_s = 60 * self._installation.step_minutes
             until = self._text((time.timestamp() // step_s + 1) * step_s)
-            standing = {"until": until, "cap_kw": None, "setpoints_kw": {device.name: 0.0 for device in devices}}
+            # A local limiter can still hold the last cap, which needs no reading of ours.
+            recent = standing and time.timestamp() - (self._state.time_s or 0.0) <= _NOTABLE_GAP_S
+            cap_kw = standing["cap_kw"] if standing and recent else None
+            standing = {"until": until, "cap_kw": cap_kw, "setpoints_kw": {device.name: 0.0 for device in devices}}
         running = {device.name for device in devices if isinstance(device, UninterruptibleLoad)}
         return {
             "time": time.isoformat(),

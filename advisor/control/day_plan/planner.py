@@ -12,11 +12,12 @@ from advisor.assets.plant import Plant
 from advisor.common.arrays import Floats
 from advisor.control.controller import Controller, Outlook
 from advisor.control.day_plan.movable import carry_out, movers, windows_of
-from advisor.control.day_plan.rule import Changes, Follower, Target
+from advisor.control.day_plan.rule import Changes, Follower, Target, lowest_kw
 from advisor.control.day_plan.targets import Pool, RecentDays, Stakes, TargetChooser
 from advisor.control.hours import rounded_up_kw
 from advisor.control.pricing.ratchet import cycles_sharing
 from advisor.control.recording import Recording
+from advisor.control.settings import TINY
 from advisor.control.signals import Series
 from advisor.control.simulate import settled
 from advisor.control.state import ControlState
@@ -38,7 +39,7 @@ class DrawnDay:
 class Planner:
     def __init__(self, controller: Controller, contract: Contract) -> None:
         self._controller, self._calendar, self._tariff = controller, controller.calendar, contract.tariff
-        self._import_limit_kw = controller.import_limit_kw
+        self._import_limit_kw, self._has_hourly_prices = controller.import_limit_kw, contract.has_hourly_prices
         self.follower = Follower(controller, contract.pays_for_export)
         self._windows = {load.name: windows_of(load) for load in self.follower.loads}
 
@@ -84,13 +85,25 @@ class Planner:
         caps_kw = chooser.caps_kw() if chooser else [min(each.least_kw, each.most_kw) for each in stakes.values()]
         targets = [Target(place, each.holds, kw) for (place, each), kw in zip(stakes.items(), caps_kw, strict=True)]
         targets = [self._rounded(target, outlook, stakes[target.place or 0]) for target in targets]
+        drawn = DrawnDay(outlook, (*targets, *self._limit(first, length, targets)), changes_kw)
+        if self._is_quiet(state, net_kw, drawn.targets):
+            return drawn
         if chooser:
             rehearsed_kw = self._rehearse(state, expected, length, trusted, targets)
             self._spend_safely(rehearsed_kw, chooser, targets, net_kw, outlook)
             for source in (*self.follower.stores, *self.follower.supplies):
                 changes_kw[source.name][:length] = rehearsed_kw[source.name]
-        return self._checked(
-            state, expected, DrawnDay(outlook, (*targets, *self._limit(first, length, targets)), changes_kw)
+        return self._checked(state, expected, drawn)
+
+    def _is_quiet(self, state: ControlState, net_kw: Floats, targets: Sequence[Target]) -> bool:
+        """Whether the only equipment is full stores with nothing to do, as on most days of a year."""
+        stores = self.follower.stores
+        return (
+            len(stores) == len(self._controller.devices)
+            and all(state.stored_kwh[s.name] >= s.capacity_kwh - TINY and s.retention == 1 for s in stores)
+            and (state.day is None or all(min(levels.spend_to) == inf for levels in state.day.levels))
+            and not self._has_hourly_prices
+            and bool((net_kw <= lowest_kw(targets, len(net_kw))).all())
         )
 
     def sunshine_kw(self, recording: Recording) -> Floats:
@@ -202,14 +215,14 @@ class Planner:
         if self._import_limit_kw is None:
             return []
         limit_kw = self._import_limit_kw[first : first + length]
-        bare = limit_kw < np.min([np.full(length, inf), *(np.where(t.holds, t.kw, inf) for t in targets)], axis=0)
+        bare = limit_kw < lowest_kw(targets, length)
         return [Target(None, bare, floor(10 * limit_kw[bare].min()) / 10)] if bare.any() else []
 
     def _spend_safely(
         self, rehearsed_kw: Changes, chooser: TargetChooser, targets: Sequence[Target], net_kw: Floats, outlook: Outlook
     ) -> None:
         """Setpoints cannot see the load, so spending for the price alone is cut where it would leave a cap bare."""
-        cap_kw = np.min([np.full(len(net_kw), inf), *(np.where(t.holds, t.kw, inf) for t in targets)], axis=0)
+        cap_kw = lowest_kw(targets, len(net_kw))
         stores_kw = sum((rehearsed_kw[store.name] for store in self.follower.stores), np.zeros(len(net_kw)))
         shaving_kw = np.maximum(net_kw - cap_kw, 0.0)
         spending_kw = np.maximum(-stores_kw - shaving_kw, 0.0)

@@ -27,6 +27,12 @@ class Target:
     kw: float
 
 
+def lowest_kw(targets: Sequence[Target], length: int) -> Floats:
+    """The cap in each interval; inf where there is none."""
+    caps_kw: Floats = np.min([np.full(length, inf), *(np.where(t.holds, t.kw, inf) for t in targets)], axis=0)
+    return caps_kw
+
+
 class Follower:
     """Applies the rule to stores and supplies. The controller only keeps their accounts."""
 

@@ -27,6 +27,8 @@ class Caution:
     """Shares are of the equipment's power. benchmarks/live.py says what they were chosen on."""
 
     half_life_days: float
+    later_half_life_days: float
+    """Of a recent day's weight as a guide to today, and to the rest of the cycle."""
     today_share: float
     """How far today may depart from a recent day."""
     later_share: float
@@ -35,11 +37,10 @@ class Caution:
     """What later days will leave unshaved, although hindsight could have held it."""
 
 
-FOR_A_MONTH = Caution(6.0, 0.12, 0.15, 0.03)
-FOR_A_RATCHET = Caution(19.0, 0.15, 0.08, 0.15)
+FOR_A_MONTH = Caution(6.0, 9.0, 0.12, 0.15, 0.03)
+FOR_A_RATCHET = Caution(19.0, 9.0, 0.15, 0.08, 0.15)
 _OTHER_KIND = 0.05
 """The weight of a weekend for a weekday, and the other way round."""
-_LATER_HALF_LIFE_DAYS = 9.0
 _SPREADS = 3.0
 """A steady load departs by no more than this many standard deviations of its recent peaks."""
 
@@ -204,7 +205,7 @@ class TargetChooser:
             return np.array([period.least_kw, _NO_CAP_KW]), np.array([period.least_kw, _NO_CAP_KW])
         held_kw = self._holdable_kw(recent.kw, period)
         order = held_kw.argsort()
-        weights = (0.5 ** (recent.days_ago / _LATER_HALF_LIFE_DAYS))[order].cumsum()
+        weights = (0.5 ** (recent.days_ago / caution.later_half_life_days))[order].cumsum()
         # The highest of n days stays under a level with that level's chance for one day to the power n.
         chances = np.diff((weights / weights[-1]) ** period.later_days, prepend=0.0)
         shifts_kw = scale_kw * (caution.margin_share + caution.later_share * _LATER_SHIFTS)
