@@ -8,7 +8,7 @@ import numpy as np
 from advisor.common.arrays import Floats, Ints
 from advisor.control.calendar import CycleSpan, TariffCalendar
 from advisor.control.forecast.ensemble import Forecaster
-from advisor.control.forecast.memory import Memory
+from advisor.control.forecast.memory import LOAD, Memory
 from advisor.control.pricing.marginal import ExpectedCycle, MarginalPrices
 from advisor.control.pricing.meter import DemandMeter
 from advisor.control.pricing.ratchet import peaks_to_count_on
@@ -42,6 +42,8 @@ class ControlContext:
         self.state, self.contract, self.calendar, self.book, self.tuning = state, contract, calendar, book, tuning
         self.memory, self.meter = Memory(state.memory, calendar, tuning), DemandMeter(state, calendar)
         self.import_limits_kw = import_limits_kw
+        self.net = LOAD
+        """The series in memory that holds the load less sunshine."""
         self.day_first = self.day_end = 0
         self.warnings: list[str] = []
         """For the next answer."""
@@ -56,6 +58,9 @@ class ControlContext:
     def import_limits_at(self, places: Ints | slice) -> Floats | float:
         return NO_LIMIT_KW if self.import_limits_kw is None else self.memory.at(IMPORT_LIMIT, places)
 
+    def known_days(self, now: int) -> float:
+        return (now + self.memory.shift - self.state.memory.known_from) / self.calendar.per_day
+
     def open_day(self, now: int) -> None:
         self.day_first, self.day_end = self.calendar.day_at(now)
         self.span = self.calendar.span_at(now)
@@ -63,15 +68,14 @@ class ControlContext:
         assert self.state.cycle
         self.cycle = self.state.cycle
 
-    def renew_prices(self, now: int, net: str, reach_kw: Callable[[], float]) -> None:
-        """Weekly, from the series `net` and what the equipment could take off it."""
+    def renew_prices(self, now: int, reach_kw: Callable[[], tuple[float, float]]) -> None:
+        """Weekly, given what all the equipment, and what its priced supply, could take off the meter."""
         state, month, today = self.state, self.span.month, self.calendar.day_of.item(now)
         if state.steered_from is None:
             state.steered_from = month + bool(max(self.cycle.peaks, default=0.0))
-        known_days = (self.day_first + self.memory.shift - state.memory.known_from) / self.calendar.per_day
-        lasts = 1 if known_days < _LEARNING_DAYS else _PRICES_LAST_DAYS
+        lasts = 1 if self.known_days(now) < _LEARNING_DAYS else _PRICES_LAST_DAYS
         if not state.prices or state.prices.month != month or today - state.prices.day >= lasts:
-            expected = self._expected_cycle(now, net, reach_kw())
+            expected = self._expected_cycle(now, *reach_kw())
             counted_on = peaks_to_count_on(
                 state.history, self.contract.tariff, month, state.steered_from, expected.top_kw, expected.reach_kw
             )
@@ -79,10 +83,10 @@ class ControlContext:
             state.prices.day = today
         self.prices, self._sunk_peaks = state.prices, None
 
-    def _expected_cycle(self, now: int, net: str, reach_kw: float) -> ExpectedCycle:
+    def _expected_cycle(self, now: int, reach_kw: float, supply_kw: float) -> ExpectedCycle:
         """What is known of the cycle, and for the rest the recent mean at each time of day."""
         calendar, memory, span, days = self.calendar, self.memory, self.span, self.tuning.recent_days
-        series_kw, (past, _) = memory.series(net), memory.past_days(now, days)
+        series_kw, (past, _) = memory.series(self.net), memory.past_days(now, days)
         # Surplus counts against the kWh that are billed only where the bill nets it.
         least_kw = -inf if self.contract.tariff.netting == "cycle" else 0.0
         recent_kw = np.maximum(series_kw[memory.lately(now, days)], least_kw)
@@ -93,7 +97,7 @@ class ControlContext:
         kw[known] = np.maximum(series_kw[in_cycle[known] + memory.shift], least_kw)
         fullest_kw = max(self.state.prices.fullest_kw if self.state.prices else 0.0, float(kw.mean()))
         top_kw = max(float(recent_kw.max()), *self.cycle.peaks, 1.0)
-        return ExpectedCycle(span, kw, top_kw, reach_kw, fullest_kw, guessed=usual_kw is None)
+        return ExpectedCycle(span, kw, top_kw, reach_kw, supply_kw, fullest_kw, guessed=usual_kw is None)
 
     def dollars_per_kwh(self, now: int, first: int, end: int) -> Floats:
         """The price of an imported kWh in these intervals, as it is known now."""

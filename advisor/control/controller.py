@@ -48,8 +48,6 @@ class Outlook:
     """What the controller expects of the rest of a day."""
 
     grid: TimeGrid
-    days_kw: Floats
-    """The load less sunshine: a row for each similar day."""
     dollars_per_kwh: Floats
     periods: tuple[PeriodOutlook, ...]
 
@@ -130,25 +128,17 @@ class Controller:
         now, prices = interval.index, context.prices
         floors_kw = run.storage.plan_day(now).floors_kw if run.storage else [0.0] * len(calendar.demand_periods)
         rest = slice(now, int(calendar.day_of.searchsorted(calendar.day_of[now], side="right")))
-        days_kw = context.forecaster(run.net).ensemble(now, calendar.per_day, state.forecast).kw
         figures = zip(
             prices.dollars_per_kw, context.cycle.peaks, prices.free_kw, prices.billed_kw, floors_kw, strict=True
         )
         return Outlook(
             calendar.longer.part(rest),
-            days_kw[:, np.arange(rest.stop - now) % calendar.per_day],
             context.dollars_per_kwh(now, now, rest.stop),
             tuple(
                 PeriodOutlook(period.period, period.window_minutes, period.holds[rest], *its)
                 for period, its in zip(calendar.demand_periods, figures, strict=True)
             ),
         )
-
-    def hold(self, state: ControlState, floors_kw: Sequence[float]) -> None:
-        """After `outlook`: for the rest of the day defend nothing under these levels, and charge up to them."""
-        if state.day and state.interval and (storage := self._run_of(state).storage):
-            state.day.floors_kw = list(floors_kw)
-            storage.plan_day(state.interval.index)
 
     def _run_of(self, state: ControlState) -> ControlRun:
         if self._run is None or self._run.context.state is not state or state.calendar_from_s != self._from_s:

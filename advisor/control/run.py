@@ -57,7 +57,7 @@ class ControlRun:
         self.sources = [policy for policy in policies if isinstance(policy, Source)]
         self._stores = [source for source in self.sources if isinstance(source, StorageState)]
         self._closing = [*self.loads, *(source for source in self.sources if source.budgets)]
-        self.net = NET if self.suns else LOAD
+        self.net = context.net = NET if self.suns else LOAD
         self.placed = PLACED if self.loads else self.net
         stores = [each for each in self._stores if each.store.capacity_kwh > 0]
         supplies = [source for source in self.sources if not isinstance(source, StorageState)]
@@ -177,7 +177,7 @@ class ControlRun:
         net_kw = self._remember(now, mean) if so_far or self.suns or now >= self._priced_to else mean.load_kw
         if now >= self._priced_to:
             self._priced_to = self.context.day_end
-            self.context.renew_prices(now, self.net, lambda: self._reach_kw(now))
+            self.context.renew_prices(now, lambda: self._reach_kw(now))
         self.look_back(interval)
         return mean, net_kw
 
@@ -185,11 +185,12 @@ class ControlRun:
         for each in self._stores:
             each.look_back(interval.so_far.change_kw[each.place] if interval.so_far else 0.0, interval.elapsed)
 
-    def _reach_kw(self, now: int) -> float:
-        """The most that the equipment could lately take off the meter."""
+    def _reach_kw(self, now: int) -> tuple[float, float]:
+        """The most that the equipment could lately take off the meter, and the priced supply's part of that."""
         memory, lately = self._memory, self._memory.lately(now, self.context.tuning.recent_days)
         moved_kw = (memory.series(self.net)[lately] - memory.series(load.rest)[lately] for load in self.loads)
-        return sum(source.limit.most(lately) for source in self.sources) + sum(float(kw.max()) for kw in moved_kw)
+        sources_kw, stores_kw = (sum(each.limit.most(lately) for each in some) for some in (self.sources, self._stores))
+        return sources_kw + sum(float(kw.max()) for kw in moved_kw), sources_kw - stores_kw
 
     def decide(self, interval: OpenInterval, may_charge: bool) -> Setpoints:
         context, now, change_kw = self.context, interval.index, [0.0] * len(self._names)

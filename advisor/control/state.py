@@ -87,6 +87,8 @@ class CyclePrices:
     """When they were worked out."""
     dollars_per_kwh: StoredFloats
     """For each period set of the calendar, without hourly prices."""
+    supply_shortfalls: StoredFloats
+    """How much less than that a kWh from a supply saves."""
     dollars_per_kw: list[float]
     """With the later bills that a ratchet would raise."""
     free_kw: list[float]
@@ -112,14 +114,25 @@ class StoreLevels:
 
 
 @dataclass(slots=True)
+class Floors:
+    """Levels of one demand period."""
+
+    stores_kw: float
+    """The stores defend nothing under it."""
+    charge_kw: float
+    """They may charge up to it."""
+    supply_kw: list[float]
+    """Each supply's own."""
+
+
+@dataclass(slots=True)
 class StorageDay:
     """What is settled for the stores and the supply each morning, and again when tomorrow's prices come."""
 
     first: int
     end: int
     month: int
-    floors_kw: list[float]
-    supply_floors_kw: list[list[float]]
+    floors: list[Floors]
     guarding: bool
     """There is a peak or an import limit to hold."""
     power_kw: float
@@ -137,6 +150,16 @@ class StorageDay:
     target_at: int = 0
     expected_kw: list[float] = field(default_factory=list)
     """From then on, the load for which they stand."""
+
+    @property
+    def floors_kw(self) -> list[float]:
+        return [floors.stores_kw for floors in self.floors]
+
+    @floors_kw.setter
+    def floors_kw(self, levels_kw: list[float]) -> None:
+        """Defend nothing under these, and charge up to them."""
+        for floors, kw in zip(self.floors, levels_kw, strict=True):
+            floors.stores_kw = floors.charge_kw = kw
 
 
 @dataclass(slots=True)

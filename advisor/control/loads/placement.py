@@ -8,6 +8,7 @@ import numpy as np
 from advisor.common.arrays import Floats
 from advisor.control.context import NO_LIMIT_KW, ControlContext
 from advisor.control.policy import Policy
+from advisor.control.settings import TINY
 from advisor.control.state import LoadState
 
 LAYERS = (np.arange(8) + 0.5) / 8
@@ -19,6 +20,8 @@ _LEAST_DOUBT = 0.02
 _PEAK_HOURS = 4
 """How many hours at the expected peak share the price of a kW."""
 _OVER_LIMIT_DOLLARS = 2e4
+_NEAR_LIMIT = 0.97
+"""From this share of the import limit on, load is kept off it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +36,8 @@ class PlacementCosts:
     """For each priced period: dollars per kW in each interval, the level where the risk starts, and its width."""
     free_kw: Floats
     """The level up to which no peak can rise."""
-    import_limit_kw: Floats
+    safe_kw: Floats
+    """And the level above which load is put only if it must be."""
 
     def dollars(self, added_kw: Floats) -> Floats:
         """The price of one more kWh on top of `added_kw`, which has a row for each interval."""
@@ -43,8 +47,8 @@ class PlacementCosts:
             # The chance of setting the peak grows up to the expected one; past it, a little more fills valleys first.
             over = np.maximum(level_kw - from_kw, 0.0) / width_kw
             dollars += per_kw[:, None] / _PEAK_HOURS * (np.minimum(over, 1.0) ** 2 + 0.05 * over)
-        if self.import_limit_kw.min() < NO_LIMIT_KW:
-            dollars += _OVER_LIMIT_DOLLARS * np.maximum(level_kw / self.import_limit_kw[:, None] - 0.97, 0.0)
+        if self.safe_kw.min() < NO_LIMIT_KW / 2:
+            dollars += _OVER_LIMIT_DOLLARS * np.maximum(level_kw / np.maximum(self.safe_kw[:, None], TINY) - 1, 0.0)
         return dollars
 
 
@@ -71,33 +75,46 @@ class MovableLoad(Policy):
 
     def survey(self, now: int, first: int, length: int) -> PlacementCosts:
         """The intervals from `first` on, as seen now."""
-        context, calendar, memory = self.context, self.context.calendar, self.context.memory
+        context, calendar = self.context, self.context.calendar
         ahead, columns = slice(first, first + length), np.arange(first - now, first - now + length) % calendar.per_day
         ensemble = self._forecaster.ensemble(now, calendar.per_day, context.state.forecast)
         days_kw = np.sort(ensemble.kw, axis=0)[:, columns]
         kw, spread_kw = days_kw[len(days_kw) * 3 // 4], days_kw[-1] - days_kw[len(days_kw) // 2]
         limit_kw = context.import_limits_at(ensemble.source)
-        limit_kw = np.full(length, limit_kw) if isinstance(limit_kw, float) else limit_kw.min(axis=0)[columns]
-        lately = memory.lately(now, context.tuning.recent_days / 2)
+        safe_kw = _NEAR_LIMIT * (
+            np.full(length, limit_kw) if isinstance(limit_kw, float) else limit_kw.min(axis=0)[columns]
+        )
+        prices, per_kw = context.dollars_per_kwh(now, first, first + length), context.prices.dollars_per_kw
+        present = [place for place, period in enumerate(calendar.demand_periods) if period.holds[ahead].any()]
+        # A higher peak than the load would set by itself is risked only for some other gain, and never blindly.
+        may_lift = (np.ptp(prices) > 0 or sum(per_kw[place] > 0 for place in present) > 1) and context.known_days(
+            now
+        ) >= 1
         peaks: list[tuple[Floats, float, float]] = []
         free_kw = np.full(length, inf)
-        for place, sunk_kw in enumerate(context.sunk_kw()):
-            period, harmless_kw = calendar.demand_periods[place], context.prices.charge_limit_kw[place]
-            if not (holds := period.holds[ahead]).any():
-                continue
+        for place in present:
+            holds, sunk_kw = calendar.demand_periods[place].holds[ahead], context.sunk_kw()[place]
             if sunk_kw == inf:
-                limit_kw = np.where(holds, np.minimum(limit_kw, max(harmless_kw, context.cycle.peaks[place])), limit_kw)
-                continue
-            # The calendar has no past: the coming week's hours stand for the last one's.
-            then = np.arange(lately.start, lately.stop) - memory.shift
-            held_then = period.holds[np.where(then < 0, then % min(7 * calendar.per_day, calendar.length), then)]
-            lately_kw = float(memory.series(self.rest)[lately].max(initial=0.0, where=held_then))
-            peak_kw = max(sunk_kw, lately_kw, float(kw[holds].max()), 1.0)
-            width_kw = max(2 * float(spread_kw[holds].mean()), _LEAST_DOUBT * peak_kw) + self.store_kw / 2
-            peaks.append((holds * context.prices.dollars_per_kw[place], peak_kw - width_kw, width_kw))
-            free_kw[holds] = np.minimum(free_kw[holds], sunk_kw)
-        prices = context.dollars_per_kwh(now, first, first + length)
-        return PlacementCosts(kw, prices, context.export_price(first), peaks, free_kw, limit_kw)
+                highest_kw = max(context.prices.charge_limit_kw[place], context.cycle.peaks[place])
+            else:
+                highest_kw = inf if may_lift else max(sunk_kw, self._lately_kw(now, context.net, place))
+                peak_kw = max(sunk_kw, self._lately_kw(now, self.rest, place), float(kw[holds].max()), 1.0)
+                width_kw = max(2 * float(spread_kw[holds].mean()), _LEAST_DOUBT * peak_kw) + self.store_kw / 2
+                peaks.append((holds * per_kw[place], peak_kw - width_kw, width_kw))
+                free_kw[holds] = np.minimum(free_kw[holds], sunk_kw)
+            safe_kw[holds] = np.minimum(safe_kw[holds], highest_kw)
+        return PlacementCosts(kw, prices, context.export_price(first), peaks, free_kw, safe_kw)
+
+    def _lately_kw(self, now: int, name: str, place: int) -> float:
+        """The highest of a series in one demand period's hours of the last week."""
+        calendar, memory = self.context.calendar, self.context.memory
+        lately = memory.lately(now, 7)
+        # The calendar has no past: its first week's hours stand for the one before.
+        then = np.arange(lately.start, lately.stop) - memory.shift
+        holds = calendar.demand_periods[place].holds[
+            np.where(then < 0, then % min(7 * calendar.per_day, calendar.length), then)
+        ]
+        return float(memory.series(name)[lately].max(initial=0.0, where=holds))
 
 
 def rest_name(device: str) -> str:

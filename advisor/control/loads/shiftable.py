@@ -142,7 +142,8 @@ class ShiftablePolicy(MovableLoad):
         costs = self.survey(now, now, len(order.limit_kw) - step)
         expected_kw = np.concatenate(([own_kw], window.expected_kw[step + 1 :]))
         plan_kw = _cheapest_kw(costs, expected_kw, order.limit_kw[step:], window.owed, self._worth)
-        window.plan_kw, window.caps_kw = plan_kw.tolist(), np.maximum(costs.free_kw, costs.kw + plan_kw).tolist()
+        caps_kw = np.minimum(np.maximum(costs.free_kw, costs.kw + plan_kw), costs.safe_kw)
+        window.plan_kw, window.caps_kw = plan_kw.tolist(), caps_kw.tolist()
         # Where nothing is planned to move, the load follows what is really asked of it.
         window.stays = float(np.abs(plan_kw - expected_kw).max()) + abs(window.owed) < ROUNDING
         window.planned_at, window.stale = step, False

@@ -156,9 +156,8 @@ class UninterruptiblePolicy(MovableLoad):
         """One start for a whole season, chosen as it opens on the days of its first week."""
         context, table = self.context, self._tables[self._day.decision]
         days = table.T[self._day.column + (now > self._day.first) :][:_DAYS_COMPARED]
-        known_days = (now + context.memory.shift - context.state.memory.known_from) / context.calendar.per_day
         if not len(days) or (
-            known_days < _LEAST_HISTORY_DAYS and not any(self._prices_differ(now, day) for day in days)
+            context.known_days(now) < _LEAST_HISTORY_DAYS and not any(self._prices_differ(now, day) for day in days)
         ):
             return 0
         dollars = np.sum([self._dollars(now, day) for day in days], axis=0)

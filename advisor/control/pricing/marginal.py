@@ -42,6 +42,8 @@ class ExpectedCycle:
     top_kw: float
     reach_kw: float
     """How far the equipment could lower it."""
+    supply_kw: float = 0.0
+    """The part of that which could last all day."""
     fullest_kw: float = 0.0
     """The highest mean load expected of any cycle so far."""
     guessed: bool = False
@@ -109,6 +111,7 @@ class MarginalPrices:
             for kw in (expected.top_kw, expected.top_kw - expected.depth_kw)
         )
         per_kwh = self._energy_prices(pricer, high, low)
+        shortfalls = np.maximum(per_kwh - self._supplied_prices(pricer, low, expected), 0.0)
         places = range(len(calendar.demand_periods))
         per_kw, limits_kw, priced_from_kw = [0.0 for _ in places], [inf for _ in places], {}
         present = [period.holds[span.first : span.end].any() for period in calendar.demand_periods]
@@ -121,7 +124,7 @@ class MarginalPrices:
                 continue
             price, later, from_kw = self._peak_prices(pricer, demand, high, expected)
             for place, share in shares.items():
-                per_kw[place] += price * share + later * terms.later_bills(demand, place)
+                per_kw[place] += price * share + later * terms.later_bills(demand, place, len(calendar.cycles.cycles))
             if later:
                 priced_from_kw[demand.name] = from_kw
             elif (limit_kw := self._free_up_to_kw(pricer, demand, high, expected)) < inf:
@@ -132,6 +135,7 @@ class MarginalPrices:
             span.month,
             span.first,
             per_kwh,
+            shortfalls,
             per_kw,
             [terms.free_kw(place, priced_from_kw) if present[place] else inf for place in places],
             [billed.free_kw(place, priced_from_kw, later_bills=False) for place in places],
@@ -169,6 +173,15 @@ class MarginalPrices:
             for slot in pricer.kwh
         }
         return np.round([prices.get(slot, min(prices.values())) for slot in self._calendar.period_sets], 5)
+
+    def _supplied_prices(self, pricer: MonthPricer, gross_kw: Mapping[str, float], expected: ExpectedCycle) -> Floats:
+        """What a kWh saves on average if the supply runs all through a period set, and brings the bill to its minimum."""
+        saved = np.full(len(self._calendar.period_sets), inf)
+        share = min(expected.supply_kw / max(float(expected.kw.mean()), _NOTHING), 1.0)
+        for place, slot in enumerate(self._calendar.period_sets if share else ()):
+            if kwh := share * pricer.kwh.get(slot, 0.0):
+                saved[place] = (pricer.dollars(gross_kw) - pricer.dollars(gross_kw, (slot, -kwh))) / kwh
+        return saved
 
     def _mean_prices(
         self, pricer: MonthPricer, demand: Demand, high: Mapping[str, float], expected: ExpectedCycle

@@ -55,9 +55,9 @@ class PeakTerms:
     def own_shares(self, demand: Demand) -> Mapping[int, float]:
         return self._bills[demand.name][0].shares
 
-    def later_bills(self, demand: Demand, place: int) -> float:
-        """How many later bills' worth of kW a record peak adds."""
-        return sum(bill.shares.get(place, 0.0) for bill in self._bills[demand.name][1:])
+    def later_bills(self, demand: Demand, place: int, bills: int) -> float:
+        """How many later bills' worth of kW a record peak adds, where there are so many bills in all."""
+        return sum(bill.shares.get(place, 0.0) for bill in self._bills[demand.name][1:bills])
 
     def bills_of(self, place: int) -> list[tuple[float, float]]:
         """The floor and the share of one period's peak on each bill that it reaches, this one first."""

@@ -15,6 +15,8 @@ from advisor.control.calendar import DemandPeriod, day_kinds
 from advisor.control.context import ControlContext
 from advisor.control.forecast.ensemble import quantile
 from advisor.control.pricing.ratchet import cycles_sharing, outranked_by
+from advisor.control.settings import TINY
+from advisor.control.state import Floors
 from advisor.control.storage.budgets import BudgetAllocator
 from advisor.control.storage.sources import Source, StorageState
 
@@ -22,6 +24,10 @@ _OTHER_SEASON = 0.75
 """The peak of a season not yet seen is taken to be at least this share of the recent one."""
 _PLANNED_SHARE = 0.7
 """Of what is affordable. Effort on a target that is later given up is wasted, so some is kept for a hotter spell."""
+_PAYING_SHARE = 0.7
+"""And of the hours that a kW would pay for, where wasted effort costs money too."""
+_INSURANCE = 0.05
+"""Of the price of a kW: what may be spent on a day that nothing is known of."""
 _SEASON_CYCLES = 4
 """Where all months count alike in a ratchet, no more than so many are likely to set it."""
 
@@ -53,50 +59,60 @@ class FloorFinder:
         self._stores_are_scarce = all(each.budgets or each.leaks for each in stores)
         self._stored_kwh = sum(each.store.capacity_kwh * each.store.discharge_efficiency for each in stores)
 
-    def floors_kw(self, now: int) -> tuple[list[float], list[list[float]]]:
-        """For each demand period, the floor for the stores; and for each supply, its own floors."""
-        context, periods = self._context, self._calendar.demand_periods
-        floors, supply_floors = [0.0] * len(periods), [[0.0] * len(periods) for _ in self._supplies]
+    def floors(self, now: int) -> list[Floors]:
+        """For each demand period."""
+        context, found = self._context, []
         past, kinds = context.memory.past_days(now, self._tuning.recent_days)
-        for place, period in enumerate(periods):
+        for place, period in enumerate(self._calendar.demand_periods):
             rest = self._rest(period, now) if context.prices.dollars_per_kw[place] else None
             if rest is None:
-                continue
-            supply_kw = [inf] * len(self._supplies)
-            if len(past):
-                rows = past[kinds == 0] if rest.weekdays_only and (kinds == 0).any() else past
-                floors[place], supply_kw = self._floors_of(now, place, rows[:, rest.times_of_day], rest)
+                found.append(Floors(0.0, 0.0, [0.0] * len(self._supplies)))
+            elif not len(past) or (rest.working_days and kinds.all()):
+                found.append(Floors(0.0, 0.0, [self._unseen_floor_kw(place, each, rest) for each in self._supplies]))
+            else:
+                rows = past[kinds == 0] if rest.weekdays_only and not kinds.all() else past
+                floors = self._floors_of(now, place, rows[:, rest.times_of_day], rest)
                 if rest.times_of_day.all() and self._stores:
-                    floors[place] = max(floors[place], self._recharge_floor_kw(now, place, past))
-            for its_floors, kw in zip(supply_floors, supply_kw, strict=True):
-                its_floors[place] = kw
+                    recharge_kw = self._recharge_floor_kw(now, place, past)
+                    floors.stores_kw, floors.charge_kw = (
+                        max(floors.stores_kw, recharge_kw),
+                        max(floors.charge_kw, recharge_kw),
+                    )
+                found.append(floors)
         for place, other, ratio in context.prices.ties:
-            floors[place] = max(floors[place], floors[other] * ratio)
-        return floors, supply_floors
+            found[place].stores_kw = max(found[place].stores_kw, found[other].stores_kw * ratio)
+            found[place].charge_kw = max(found[place].charge_kw, found[other].charge_kw * ratio)
+        return found
+
+    def _unseen_floor_kw(self, place: int, supply: Source, rest: _Rest) -> float:
+        """Before a working day has been seen, a supply runs only where a day of it is cheap beside a kW."""
+        context = self._context
+        outranked = outranked_by(self._calendar.demand_periods[place], context.contract.tariff, context.span.month)
+        cheap = 24 * (supply.dollars_per_kwh - rest.dollars_per_kwh) < _INSURANCE * context.prices.dollars_per_kw[place]
+        return 0.0 if cheap and not outranked and not any(budget.is_long for budget in supply.budgets) else inf
 
     def _rest(self, period: DemandPeriod, now: int) -> _Rest | None:
-        calendar = self._calendar
-        inside = now + period.holds[now : self._context.span.end].nonzero()[0]
+        context, calendar = self._context, self._calendar
+        inside = now + period.holds[now : context.span.end].nonzero()[0]
         if not len(inside):
             return None
         today = calendar.day_of[now]
         days = today + np.bincount(calendar.day_of[inside] - today).nonzero()[0]
-        working = day_kinds(days) == 0
+        working, shortfalls = day_kinds(days) == 0, context.prices.supply_shortfalls[calendar.period_set_of[inside]]
         return _Rest(
             np.bincount(calendar.time_of_day[inside], minlength=calendar.per_day) > 0,
             len(days),
             np.count_nonzero(working & (days > today)),
             bool(working.all()),
-            float(self._context.dollars_per_kwh(now, now, self._context.span.end)[inside - now].mean()),
+            float((context.dollars_per_kwh(now, now, context.span.end)[inside - now] - shortfalls).mean()),
         )
 
-    def _floors_of(self, now: int, place: int, rows: Ints, rest: _Rest) -> tuple[float, list[float]]:
-        """One period's floor for the stores, and for each supply."""
+    def _floors_of(self, now: int, place: int, rows: Ints, rest: _Rest) -> Floors:
         context, period = self._context, self._calendar.demand_periods[place]
         tariff, month = context.contract.tariff, context.span.month
         cycles, outranked = cycles_sharing(period, tariff, month), outranked_by(period, tariff, month)
         # All the cycles that share a ratchet must hold a peak to save its price.
-        dollars_per_kw = context.prices.dollars_per_kw[place] / cycles
+        dollars_per_kw = context.prices.dollars_per_kw[place] / min(cycles, len(self._calendar.cycles.cycles))
         kw, power_kw = context.memory.series(self._name)[rows], self._store_kw(rows)
         held_kw = _held_kw(kw, power_kw, self._stored_kwh / self._calendar.hours)
         if rest.times_of_day.all():
@@ -118,7 +134,11 @@ class FloorFinder:
         stores_kw = max(min([max(expected_kw, paying_kw), *supply_kw]), 0.0)
         # Nothing costly or scarce is spent on a season that another will probably outrank in the ratchet.
         outranked_kw = _OTHER_SEASON * outranked * float(kw.max())
-        return max(stores_kw, outranked_kw * self._stores_are_scarce), [max(its, outranked_kw) for its in supply_kw]
+        return Floors(
+            max(stores_kw, outranked_kw * self._stores_are_scarce),
+            min(stores_kw, float(held_kw.max())),
+            [max(its, outranked_kw) for its in supply_kw],
+        )
 
     def _cycle_peak_kw(self, held_kw: Floats, rest: _Rest, power_kw: float, period: DemandPeriod) -> float:
         """What a later day of the cycle will probably set, going most by the last few."""
@@ -140,19 +160,24 @@ class FloorFinder:
     def _paying_kw(self, now: int, source: Source, kw: Floats, rest: _Rest, dollars_per_kw: float) -> float:
         """The level under which, going by recent days, a source would run for more than it earns or is allowed."""
         dollars_per_kwh = source.dollars_per_kwh - (0.0 if isinstance(source, StorageState) else rest.dollars_per_kwh)
-        hours, kwh = dollars_per_kw / dollars_per_kwh if dollars_per_kwh > 0 else inf, inf
+        hours, kwh = _PAYING_SHARE * dollars_per_kw / dollars_per_kwh if dollars_per_kwh > 0 else inf, inf
+        by_day_kw = 0.0
         for budget in source.budgets:
-            if budget.counts_hours:
+            if budget.counts_hours and not budget.is_long:
+                # A peak is held only if the longest day's can be.
+                steps = int(budget.left(now) / source.hours + TINY)
+                by_day_kw = float(np.sort(kw, axis=1)[:, -1 - steps].max()) if steps < kw.shape[1] else 0.0
+            elif budget.counts_hours:
                 hours = min(hours, self._allocator.for_peaks(now, budget))
             else:
                 kwh = min(kwh, self._allocator.for_peaks(now, budget))
         if hours == kwh == inf:
-            return 0.0
+            return by_day_kw
         scale = _PLANNED_SHARE * len(kw) / rest.days / source.hours
         highest_first = np.sort(kw, axis=None)[::-1]
         by_hours_kw = float(highest_first[int(hours * scale)]) if hours * scale < len(highest_first) else 0.0
         by_energy_kw = (highest_first.cumsum() - kwh * scale) / np.arange(1, len(highest_first) + 1)
-        return max(by_hours_kw, float(by_energy_kw.max()))
+        return max(by_day_kw, by_hours_kw, float(by_energy_kw.max()))
 
     def _recharge_floor_kw(self, now: int, place: int, past: Ints) -> float:
         """The target that leaves room to fill the stores in the cheap hours, if what they then earn pays for it."""

@@ -45,8 +45,9 @@ class StoragePolicy:
         """The last two are worked out at most once for a reading."""
         self._valid_to = 0
         self._floors_kw: list[float] = []
+        self._charge_to_kw: list[float] = []
         self._sunk_kw: list[float] = []
-        """Those that `_floors_kw` counts."""
+        """The last two lists count these."""
 
     def plan_day(self, now: int) -> StorageDay:
         """Settle floors and levels, unless the state has them."""
@@ -68,10 +69,7 @@ class StoragePolicy:
         if before is None or before.month != context.span.month:
             # An import limit must be held whatever that leaves for later.
             self._allocator.open(now, [*self._stores, *self._supplies], priced and context.import_limit_kw == inf)
-        same_day = before and before.end > context.day_first
-        floors = (
-            (before.floors_kw, before.supply_floors_kw) if before and same_day else self._floor_finder.floors_kw(now)
-        )
+        floors = before.floors if before and before.end > context.day_first else self._floor_finder.floors(now)
         guarding, prices = (
             bool(priced or limited),
             context.dollars_per_kwh(now, now, context.day_end + calendar.per_day),
@@ -85,16 +83,17 @@ class StoragePolicy:
             export_price = context.export_price(min(now + calendar.per_day // 2, context.day_end - 1))
             levels = [arbitrage_levels(each, now, prices, export_price, ensemble, guarding) for each in self._stores]
         end = min(context.day_end, calendar.next_prices_at(now))
-        return StorageDay(now, end, context.span.month, *floors, guarding, self._power_kw, prices.tolist(), levels)
+        return StorageDay(now, end, context.span.month, floors, guarding, self._power_kw, prices.tolist(), levels)
 
     def decide(self, now: int, kw: float, may_charge: bool, change_kw: list[float]) -> float:
         """Put each source's mean flow for the interval into `change_kw`, and return the demand target."""
         if now >= self._valid_to:
             self.plan_day(now)
         context, day, self._ensemble, self._held = self._context, self._day, None, None
-        floors_kw = context.sunk_kw()
-        if floors_kw is not self._sunk_kw:
-            self._sunk_kw, self._floors_kw = floors_kw, list(map(max, day.floors_kw, floors_kw))
+        if (sunk_kw := context.sunk_kw()) is not self._sunk_kw:
+            self._floors_kw = [max(floors.stores_kw, kw) for floors, kw in zip(day.floors, sunk_kw, strict=True)]
+            self._charge_to_kw = [max(floors.charge_kw, kw) for floors, kw in zip(day.floors, sunk_kw, strict=True)]
+            self._sunk_kw = sunk_kw
         cap_kw = context.lowest_kw(now, self._floors_kw)
         giving_kw: dict[Source, float] = {}
         if kw > cap_kw + TINY and now < day.likely_until:
@@ -121,7 +120,12 @@ class StoragePolicy:
 
     def _note_likely(self, now: int, kw: float) -> None:
         day, tuning = self._day, self._tuning
-        day.likely_kw = [quantile(held_kw, tuning.charge_quantile) for held_kw in self._holdable(now)]
+        likely_kw = (quantile(held_kw, tuning.charge_quantile) for held_kw in self._holdable(now))
+        # No target is found under its floor, so one at the floor says nothing of what the day will bring.
+        levels = zip(likely_kw, self._floors_kw, self._charge_to_kw, strict=True)
+        day.likely_kw = [
+            level_kw if level_kw > floor_kw + TINY else least_kw for level_kw, floor_kw, least_kw in levels
+        ]
         day.likely_at_kw, day.likely_until = kw, now + self._calendar.steps(tuning.likely_hours)
 
     def _forecast(self, now: int) -> ForecastEnsemble:
@@ -211,7 +215,8 @@ class StoragePolicy:
     def _triggers_kw(self, now: int, kw: float) -> dict[Source, float]:
         """The supplies that are worth their price at this load, with the level down to which each is."""
         triggers_kw, limit_kw = {}, self._context.import_limit_kw
-        for supply, floors_kw in zip(self._supplies, self._day.supply_floors_kw, strict=True):
+        for number, supply in enumerate(self._supplies):
+            floors_kw = (floors.supply_kw[number] for floors in self._day.floors)
             trigger_kw = self._context.lowest_kw(now, list(map(max, floors_kw, self._floors_kw)))
             if kw > trigger_kw + TINY and supply.most_kw(now) > TINY:
                 trigger_kw = min(max(trigger_kw, self._paying_today_kw(now, supply)), limit_kw)
@@ -222,7 +227,7 @@ class StoragePolicy:
     def _paying_today_kw(self, now: int, supply: Source) -> float:
         """The level under which the coming hours alone would cost more in supply than a kW is worth."""
         dollars_per_kw = sum(self._context.prices.dollars_per_kw[place] for place in self._calendar.periods_at[now])
-        each = (supply.dollars_per_kwh - self._day.dollars_per_kwh[now - self._day.first]) * supply.hours
+        each = (supply.dollars_per_kwh - self._supply_worth(now)) * supply.hours
         if each * self._horizon <= dollars_per_kw:
             return 0.0
         days_kw = np.sort(self._forecast(now).kw, axis=1)
@@ -241,9 +246,14 @@ class StoragePolicy:
                 spare_kw = min((each.level_kwh - kept_kwh) * each.kw_per_kwh, each.most_kw(now))
                 meter_kw -= _raise_to(giving_kw, each, spare_kw, meter_kw)
         for supply in self._supplies:
-            if day.dollars_per_kwh[step] > supply.dollars_per_kwh and self._may_trade(now, supply):
+            if self._supply_worth(now) > supply.dollars_per_kwh and self._may_trade(now, supply):
                 meter_kw -= _raise_to(giving_kw, supply, supply.most_kw(now), meter_kw)
         return meter_kw
+
+    def _supply_worth(self, now: int) -> float:
+        """What a kWh from a supply takes off the bill."""
+        shortfall = self._context.prices.supply_shortfalls.item(self._calendar.period_set_of.item(now))
+        return self._day.dollars_per_kwh[now - self._day.first] - shortfall
 
     def _coming_period_kwh(self, now: int, each: StorageState) -> float:
         """What a demand period that is about to open could take. A quiet morning is no proof that it will not."""
@@ -290,7 +300,7 @@ class StoragePolicy:
             taken_kw = each.kw_to_reach(wanted_kwh)
             if taken_kw > TINY:
                 taken_kw = min(taken_kw, context.harmless_kw(now) - meter_kw)
-                if meter_kw + taken_kw > (floor_kw := context.lowest_kw(now, self._floors_kw)):
+                if meter_kw + taken_kw > (floor_kw := context.lowest_kw(now, self._charge_to_kw)):
                     taken_kw = min(taken_kw, max(self._likely_kw(now, kw), floor_kw) - meter_kw)
             if meter_kw < 0 and levels.keeps_surplus:
                 taken_kw = max(taken_kw, min(each.kw_to_reach(full_kwh), -meter_kw))
