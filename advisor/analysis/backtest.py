@@ -1,17 +1,14 @@
 """A year run by the controller, with what must be said of it."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator
 
 import numpy as np
 
 from advisor.assets.plant import Dispatch, Plant
-from advisor.billing.bill import bill_load
-from advisor.common.arrays import Floats
 from advisor.common.errors import Note
 from advisor.common.text import counted
 from advisor.control.day_plan.backtest import follow_plans
 from advisor.control.simulate import Replay, replay
-from advisor.results.rules import Replayed
 from advisor.tariff.contract import Contract
 from advisor.tariff.cycles import Cycles
 from advisor.tariff.history import PeakHistory
@@ -35,21 +32,6 @@ def backtest(
     if breach := _breach(plant, run.dispatch, schedule) or _unfinished(plant, run, schedule):
         return None, (breach,)
     return run, tuple(_unneeded(plant, run, schedule))
-
-
-def replay_checked(
-    plant: Plant,
-    contract: Contract,
-    cycles: Cycles,
-    optimum: Dispatch,
-    check: Callable[[Dispatch, Mapping[int, Floats]], object],
-) -> Replayed:
-    run, notes = backtest(plant, contract, cycles, optimum)
-    if run is None:
-        return Replayed(None, None, 0.0, notes)
-    check(run.dispatch, run.unneeded_kw)
-    bill = bill_load(plant.metered(run.dispatch), contract, cycles)
-    return Replayed(run.dispatch, bill, plant.operating_cost(run.dispatch), notes)
 
 
 def _breach(plant: Plant, dispatch: Dispatch, schedule: str) -> Note | None:

@@ -120,7 +120,7 @@ class TariffCalendar:
             return 0.0
         wanted = np.arange(first, end)
         days_too_far = np.maximum((wanted - self.prices_known_to(now)) // self.per_day + 1, 0)
-        return self._hourly_prices[np.maximum(wanted - days_too_far * self.per_day, 0)]
+        return self._hourly_prices.take(np.maximum(wanted - days_too_far * self.per_day, 0))
 
     @cached_property
     def _hourly_prices(self) -> Floats:

@@ -45,12 +45,21 @@ def replay(
     bought = bought or plant.idle
     recording = Recording(plant.at_sizes(bought.sizes), bought.capacitor_kvar)
     controller = Controller(recording.devices, plant.grid, contract, cycles, plant.import_limit_kw, tuning)
-    state, changes_kw = controller.start(earlier and earlier.at_sizes(bought.sizes), peaks), []
+    state = controller.start(earlier and _as_bought(earlier, plant, bought), peaks)
+    changes_kw: list[float] = []
     for reading in recording.readings():
         state, setpoints = controller.step(state, reading)
         changes_kw.extend(setpoints.change_kw.values())
     by_device = np.reshape(changes_kw, (len(plant.grid), len(plant.devices))).T.copy()
     return settled(plant, bought, {device.name: kw for device, kw in zip(plant.devices, by_device, strict=True)})
+
+
+def _as_bought(earlier: Plant, plant: Plant, bought: Dispatch) -> Plant:
+    """The earlier plant may lack some of the devices, so sizes go by name."""
+    sizes = {plant.devices[place].name: size for place, size in bought.sizes.items()}
+    return earlier.at_sizes(
+        {place: sizes[device.name] for place, device in enumerate(earlier.devices) if device.sizing}
+    )
 
 
 def settled(plant: Plant, bought: Dispatch, changes_kw: Mapping[str, Floats]) -> Replay:

@@ -7,9 +7,8 @@ import numpy as np
 import pytest
 
 from advisor.advice.recommend.operating_rules import operating_rules
-from advisor.analysis.backtest import replay_checked
+from advisor.analysis.backtest import backtest
 from advisor.assets.plant import Dispatch
-from advisor.common.errors import CheckError
 from advisor.tariff.books import rate_book
 from advisor.tariff.contract import Contract
 from advisor.tariff.cycles import billing_cycles
@@ -19,27 +18,14 @@ from tests.support import make_load
 LOSSLESS = {"power_kw": 100, "energy_kwh": 100, "charge_efficiency": 1, "discharge_efficiency": 1}
 
 
-def checked(equipment, check=None):
-    plant = equipment.plant
-    cycles = billing_cycles(plant.unchanged)
-    return replay_checked(plant, Contract(simple_tariff()), cycles, plant.idle, check or equipment.check_replay)
-
-
 def test_a_limit_that_only_foresight_could_hold_gives_no_achievable_figure():
     # The store is empty in the first half hour, where the optimum may start it full.
     load = make_load("2019-07-08", "2019-07-10", 100, at={"2019-07-08 00:00": 180})
-    run = checked(fitted(load, service_limit_kw=150, battery=LOSSLESS))
-    assert (run.dispatch, run.bill) == (None, None)
-    assert [note.code for note in run.notes] == ["replay_breaks_limit"]
-    assert "30.0 kW" in run.notes[0].message
-
-
-def test_a_replay_that_fails_its_check_is_not_reported():
-    def refuse(dispatch, in_vain_kw):
-        raise CheckError("broken")
-
-    with pytest.raises(CheckError):
-        checked(fitted(make_load("2019-07-08", "2019-07-10", 100), battery=LOSSLESS), refuse)
+    plant = fitted(load, service_limit_kw=150, battery=LOSSLESS).plant
+    run, notes = backtest(plant, Contract(simple_tariff()), billing_cycles(load), plant.idle)
+    assert run is None
+    assert [note.code for note in notes] == ["replay_breaks_limit"]
+    assert "30.0 kW" in notes[0].message
 
 
 def rules_for(schedule, spike_kw, shaved_kw, **assets):

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from hypothesis import assume, given, reject, settings
+from hypothesis import given, reject, settings
 from hypothesis import strategies as st
 
-from advisor.assets.devices import UninterruptibleLoad
 from advisor.assets.fitting import equip
 from advisor.common.errors import InputError
+from advisor.control.recording import Recording
 from advisor.control.simulate import replay
 from advisor.scenario.schema import KINDS
 from advisor.tariff.books import rate_book
@@ -23,20 +23,24 @@ SCHEDULES = [("2013", name) for name in ("TOU-GSD-7", "PLM-8", "TOU-EO", "TOU-MA
 
 
 def replayed(equipment, book, schedule):
+    """The setpoints of a checked replay."""
     contract = Contract(rate_book(book).tariffs[schedule], rate_book(book).riders)
-    return replay(equipment.plant, contract, billing_cycles(equipment.plant.unchanged))
+    run = replay(equipment.plant, contract, billing_cycles(equipment.plant.unchanged))
+    if not run.unfinished:
+        equipment.check_replay(run.dispatch, run.unneeded_kw)
+    baselines_kw = Recording(equipment.plant).baselines_kw
+    flows_kw = zip(equipment.plant.devices, run.dispatch.flows_kw, strict=True)
+    return [flow_kw - baselines_kw.get(device.name, 0.0) for device, flow_kw in flows_kw]
 
 
 def with_another_future(equipment, moment, factor, seed):
     """The same assets, with the meter, the sunshine and the submeters all different after `moment`."""
-    load, random = equipment.premises.load, np.random.default_rng(seed)
+    load, random = equipment.context.load, np.random.default_rng(seed)
     change = np.where(np.arange(len(load)) > moment, factor * random.uniform(0.7, 1.3, len(load)), 1.0)
     assets = [part.asset for part in equipment.parts]
     # A process is found in its submeter by looking at the whole day, which is no decision of the controller's.
     fixed = {asset.name for asset in assets if asset.kind == "process"}
-    series = {
-        key: load.with_kw(kw if key[0] in fixed else kw * change) for key, kw in equipment.premises.series.items()
-    }
+    series = {key: load.with_kw(kw if key[0] in fixed else kw * change) for key, kw in equipment.context.series.items()}
     try:
         return equip(assets, load.with_kw(load.kw * change), series)
     except InputError:
@@ -44,7 +48,7 @@ def with_another_future(equipment, moment, factor, seed):
 
 
 def assert_same_until(moment, one, other):
-    for flow_kw, other_kw in zip(one.dispatch.flows_kw, other.dispatch.flows_kw, strict=True):
+    for flow_kw, other_kw in zip(one, other, strict=True):
         np.testing.assert_allclose(flow_kw[: moment + 1], other_kw[: moment + 1], rtol=0, atol=1e-9)
 
 
@@ -55,21 +59,10 @@ def test_no_earlier_decision_changes_and_the_checks_pass(kind, data, schedule, f
     equipment = data.draw(equipment_mixes(must_have=kind, most_days=10, submeters=True))
     moment = int(np.random.default_rng(data.draw(st.integers(0, 999))).integers(len(equipment.plant.base_kw) - 1))
     changed = with_another_future(equipment, moment, factor, seed=moment)
-    # Whether the meter holds a batch at all shows only at the batch's end: see docs/control.md.
-    jobs = (
-        device
-        for each in (equipment, changed)
-        for device in each.plant.devices
-        if isinstance(device, UninterruptibleLoad)
-    )
-    assume(not any(job.baseline_kw[moment] and job.baseline_kw[moment + 1] for job in jobs))
 
     one, other = replayed(equipment, *schedule), replayed(changed, *schedule)
 
     assert_same_until(moment, one, other)
-    for each, run in ((equipment, one), (changed, other)):
-        if not run.unfinished:
-            each.check_replay(run.dispatch, run.unneeded_kw)
 
 
 @settings(max_examples=5)
@@ -89,8 +82,8 @@ def test_nor_do_later_months_reach_back_through_the_ratchet_or_a_budget(schedule
     )
 
     assert_same_until(moment, one, other)
-    assert one.dispatch.flows_kw[0][:moment].any()
-    assert not np.array_equal(one.dispatch.flows_kw, other.dispatch.flows_kw)
+    assert one[0][:moment].any()
+    assert not np.array_equal(one, other)
 
 
 @pytest.mark.parametrize("schedule", SCHEDULES[:2])
@@ -104,4 +97,4 @@ def test_nor_does_a_busy_battery_learn_of_the_last_days(schedule, factor):
     one = replayed(equipment, *schedule)
 
     assert_same_until(moment, one, replayed(with_another_future(equipment, moment, factor, seed=1), *schedule))
-    assert np.count_nonzero(one.dispatch.flows_kw[0][:moment] < 0) > 20
+    assert np.count_nonzero(one[0][:moment] < 0) > 20

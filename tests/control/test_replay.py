@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from advisor.assets.plant import Dispatch, Size
+from advisor.assets.devices import Size
+from advisor.assets.plant import Dispatch
 from advisor.billing.bill import bill_load
 from advisor.control.hours import rounded_up_kw
 from advisor.control.simulate import replay

@@ -34,7 +34,7 @@ class Forecaster:
     def __init__(self, name: str, memory: Memory, calendar: TariffCalendar, tuning: Tuning) -> None:
         self._name, self._memory, self._calendar, self._tuning = name, memory, calendar, tuning
         self._compared, self._hour = calendar.steps(tuning.compared_hours), calendar.steps(1)
-        hours_ago = np.arange(self._compared)[::-1] * calendar.hours
+        hours_ago = np.arange(self._compared, dtype=np.float64)[::-1] * calendar.hours
         self._likeness = _weights(hours_ago, tuning.likeness_half_life_hours)
         self._parts = np.stack((_weights(hours_ago, tuning.drift_memory_hours), hours_ago == 0), axis=1)
         """Picks out the departure of the last hours, and that of the present interval."""

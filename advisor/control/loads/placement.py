@@ -100,7 +100,7 @@ class MovableLoad(Policy):
                 highest_kw = inf if may_lift else max(sunk_kw, self._lately_kw(now, context.net, place))
                 peak_kw = max(sunk_kw, self._lately_kw(now, self.rest, place), float(kw[holds].max()), 1.0)
                 width_kw = max(2 * float(spread_kw[holds].mean()), _LEAST_DOUBT * peak_kw) + self.store_kw / 2
-                peaks.append((holds * per_kw[place], peak_kw - width_kw, width_kw))
+                peaks.append((np.where(holds, per_kw[place], 0.0), peak_kw - width_kw, width_kw))
                 free_kw[holds] = np.minimum(free_kw[holds], sunk_kw)
             safe_kw[holds] = np.minimum(safe_kw[holds], highest_kw)
         return PlacementCosts(kw, prices, context.export_price(first), peaks, free_kw, safe_kw)

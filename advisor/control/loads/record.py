@@ -49,7 +49,7 @@ class ShortfallRecord:
         self._context, self._stated_kw = context, stated_kw
         self._shown_kw, baseline_kw, limit_kw = past_windows(state, len(stated_kw))
         self._short = after(limit_kw - baseline_kw)
-        self._ever_short: list[bool] = (self._short > TINY).any(axis=0).tolist()
+        self._most_short: list[float] = self._short.max(axis=0, initial=0.0).tolist()
         quietest_kw = np.where(self._short <= TINY, self._shown_kw, np.inf).min(axis=0, initial=np.inf)
         odd_kw = np.minimum(_QUIETER * quietest_kw, stated_kw.max())
         self._odd_below_kw: list[float] = np.where(quietest_kw < np.inf, odd_kw, -np.inf).tolist()
@@ -71,7 +71,7 @@ class ShortfallRecord:
             return self.stated_after[step] if lowest_kw < self._stated_kw.max() - TINY else 0.0
         if shown_kw < self._odd_below_kw[step]:
             return self.stated_after[step]
-        if not self._ever_short[step]:
+        if self._most_short[step] <= TINY:
             return 0.0
         then_kw = self._shown_kw[:, step]
         return float(self._short[then_kw >= _QUIETER * min(shown_kw, then_kw.max()), step].max(initial=0.0))

@@ -175,7 +175,7 @@ class MarginalPrices:
         return np.round([prices.get(slot, min(prices.values())) for slot in self._calendar.period_sets], 5)
 
     def _supplied_prices(self, pricer: MonthPricer, gross_kw: Mapping[str, float], expected: ExpectedCycle) -> Floats:
-        """What a kWh saves on average if the supply runs all through a period set, and brings the bill to its minimum."""
+        """What a kWh saves on average if the supply runs all through a period set: a minimum bill may come to bind."""
         saved = np.full(len(self._calendar.period_sets), inf)
         share = min(expected.supply_kw / max(float(expected.kw.mean()), _NOTHING), 1.0)
         for place, slot in enumerate(self._calendar.period_sets if share else ()):

@@ -102,7 +102,7 @@ class FloorFinder:
         return _Rest(
             np.bincount(calendar.time_of_day[inside], minlength=calendar.per_day) > 0,
             len(days),
-            np.count_nonzero(working & (days > today)),
+            int(np.count_nonzero(working & (days > today))),
             bool(working.all()),
             float((context.dollars_per_kwh(now, now, context.span.end)[inside - now] - shortfalls).mean()),
         )
