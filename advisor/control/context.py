@@ -1,7 +1,7 @@
 """What all the policies share: the calendar, the memory, the demand meter and the prices, for one state."""
 
 from collections.abc import Callable, Sequence
-from math import inf
+from math import hypot, inf
 
 import numpy as np
 
@@ -19,10 +19,12 @@ from advisor.tariff.contract import Contract
 IMPORT_LIMIT = "import limit"
 """In memory, because a limit that keeps a site eligible gives way to the unchanged load."""
 NO_LIMIT_KW = 1e12
+KVAR = "kvar"
 _PRICES_LAST_DAYS = 8
 _LEARNING_DAYS = 4
 """Until so many are known, prices are worked out daily."""
 _SEASON_MONTHS = 6
+_PEAK_HOURS = 10
 
 
 class ControlContext:
@@ -80,8 +82,15 @@ class ControlContext:
                 state.history, self.contract.tariff, month, state.steered_from, expected.top_kw, expected.reach_kw
             )
             state.prices = self.book.of(expected, counted_on, state.history.only(range(month - _SEASON_MONTHS, month)))
-            state.prices.day = today
+            state.prices.day, state.prices.peak_kvar = today, self._peak_kvar(now)
         self.prices, self._sunk_peaks = state.prices, None
+
+    def _peak_kvar(self, now: int) -> float:
+        if not any(self.meter.in_kva):
+            return 0.0
+        lately = self.memory.lately(now, self.tuning.recent_days)
+        highest = self.memory.series(self.net)[lately].argsort()[-self.calendar.steps(_PEAK_HOURS) :]
+        return float(self.memory.series(KVAR)[lately][highest].mean())
 
     def _expected_cycle(self, now: int, reach_kw: float, supply_kw: float) -> ExpectedCycle:
         """What is known of the cycle, and for the rest the recent mean at each time of day."""
@@ -112,12 +121,12 @@ class ControlContext:
 
     def sunk_kw(self) -> list[float]:
         """For each demand period, the level under which nothing is saved: the peak so far, or what is paid anyway."""
-        if self.cycle.peaks == self._sunk_peaks and self.meter.plain:
+        if self.cycle.peaks == self._sunk_peaks:
             return self._sunk_kw
         levels = list(map(max, self.cycle.peaks, self.prices.free_kw))
         for place, other, ratio in self.prices.ties:
             levels[place] = max(levels[place], self.cycle.peaks[other] * ratio)
-        self._sunk_kw = [self.meter.in_kw(place, level, self.kvar) for place, level in enumerate(levels)]
+        self._sunk_kw = [self.meter.in_kw(place, level, self.prices.peak_kvar) for place, level in enumerate(levels)]
         self._sunk_peaks = self.cycle.peaks[:]
         return self._sunk_kw
 
@@ -134,7 +143,10 @@ class ControlContext:
         """What an interval may average under the import limit and the target of each of its demand periods."""
         lowest_kw, meter = self.import_limit_kw, self.meter
         for place in self.calendar.periods_at[now]:
-            kw = targets_kw[place] if meter.plain else meter.allowed_kw(now, self.cycle, place, targets_kw[place])
+            kw = targets_kw[place]
+            if not meter.plain:
+                kw = meter.in_kw(place, hypot(kw, self.prices.peak_kvar), self.kvar) if meter.in_kva[place] else kw
+                kw = meter.allowed_kw(now, self.cycle, place, kw)
             if kw < lowest_kw:
                 lowest_kw = kw
         return lowest_kw

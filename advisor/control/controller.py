@@ -10,7 +10,7 @@ from advisor.assets.plant import Plant
 from advisor.common.arrays import Flags, Floats
 from advisor.common.grid import TimeGrid
 from advisor.control.calendar import TariffCalendar
-from advisor.control.context import ControlContext
+from advisor.control.context import KVAR, ControlContext
 from advisor.control.forecast.memory import LOAD, today_place
 from advisor.control.pricing.marginal import MarginalPrices
 from advisor.control.recording import Recording
@@ -176,6 +176,7 @@ def _warm_up(run: ControlRun, earlier: Plant, kept: slice) -> None:
         (weight_name, recording.budget_weights),
     ):
         series |= {name_of(source.name): by_device[source.name] for source in run.sources if source.name in by_device}
+    series |= {} if context.meter.plain else {KVAR: recording.kvar}
     for name, values in series.items():
         context.memory.put_all(name, values[kept])
     calendar, start_s = context.calendar, earlier.grid.start_s

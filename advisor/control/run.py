@@ -9,7 +9,7 @@ from math import inf
 from typing import assert_never
 
 from advisor.assets.devices import Device, ShiftableLoad, Store, Supply, UninterruptibleLoad
-from advisor.control.context import IMPORT_LIMIT, NO_LIMIT_KW, ControlContext
+from advisor.control.context import IMPORT_LIMIT, KVAR, NO_LIMIT_KW, ControlContext
 from advisor.control.forecast.memory import LOAD
 from advisor.control.loads.placement import MovableLoad
 from advisor.control.loads.shiftable import ShiftablePolicy
@@ -119,7 +119,9 @@ class ControlRun:
 
     def _sense(self, now: int, reading: Reading) -> Flows:
         context, own_kw, shown_kw = self.context, [0.0] * len(self._names), reading.load_kw
-        context.kvar = reading.kvar
+        if not context.meter.plain:
+            context.kvar = reading.kvar
+            self._memory.put(KVAR, now + self._memory.shift, reading.kvar)
         if context.import_limits_kw is not None:
             context.import_limit_kw = context.import_limits_kw.item(now)
             self._memory.put(IMPORT_LIMIT, now + self._memory.shift, min(context.import_limit_kw, NO_LIMIT_KW))

@@ -101,6 +101,8 @@ class CyclePrices:
     """Where a kW costs nothing: the highest peak for which that is known."""
     fullest_kw: float
     """The highest mean load expected of any cycle so far."""
+    peak_kvar: float = 0.0
+    """What goes with the highest loads. Under a kVA demand, every level in kW is meant at this kVAR."""
 
 
 @dataclass(slots=True)

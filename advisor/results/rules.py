@@ -8,19 +8,7 @@ from decimal import Decimal
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from advisor.assets.plant import Dispatch
-    from advisor.billing.bill import Bill
-    from advisor.common.errors import Note
-
-
-@dataclass(frozen=True, eq=False)
-class Replayed:
-    """A checked and billed replay. `dispatch` and `bill` are None if it broke a limit; a note then says which."""
-
-    dispatch: Dispatch | None
-    bill: Bill | None
-    operating_cost: float
-    notes: tuple[Note, ...] = ()
+    pass
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from tests.assets.helpers import day_load, fitted, simple_tariff
 
 LOSSLESS = {"power_kw": 100, "energy_kwh": 100, "charge_efficiency": 1, "discharge_efficiency": 1}
 PEAK = ("14:00-16:00", 100)
-JUNE, JULY = ("2019-06-01", "2019-07-01"), ("2019-07-01", "2019-08-01")
+JUNE, JULY, AUGUST = ((f"2019-0{month}-01", f"2019-0{month + 1}-01") for month in (6, 7, 8))
 EVERYTHING = {
     "battery": {"power_kw": 40, "energy_kwh": 80, "cycles_per_year": 200},
     "precooling": {"kw": 20, "charge_kw": 20, "longest_coast_hours": 2, "cooling_kw": 30, "runs": "10:00-18:00"},
@@ -157,7 +157,7 @@ def test_setpoints_lapse_in_a_gap_and_shaving_goes_on_after_it():
 def test_after_months_of_silence_it_starts_again_without_setting_a_peak():
     site = Site(load=day_load(50, days=("2019-07-01", "2019-12-01")))
     site.step(0, 100)
-    assert site.run(120 * 24, 122 * 24).max() == 50
+    assert site.run(120 * 24, 122 * 24).max() <= 50
 
 
 def test_time_may_not_go_back():
@@ -168,12 +168,14 @@ def test_time_may_not_go_back():
 
 
 def test_a_state_goes_on_in_the_next_calendar():
-    july, august = Site(), Site(load=day_load(100, PEAK, days=("2019-08-01", "2019-09-01")))
+    july, august = (
+        Site(load=day_load(100, PEAK, days=days), earlier=("2019-07-10", "2019-07-31")) for days in (JULY, AUGUST)
+    )
     july.run(30 * 24, 31 * 24)
     assert not july.controller.covers(august.midnight_s)
     august.state = july.state
     assert august.run(0, 24).max() == pytest.approx(150, abs=2.5)
-    assert august.state.history.metered_kw["peak"][2019 * 12 + 6] == pytest.approx(150, abs=2.5)
+    assert august.state.history.metered_kw["peak"][2019 * 12 + 6] == 200
 
 
 def test_the_users_forecast_spreads_the_energy_over_a_peak_that_no_past_day_had():

@@ -33,7 +33,7 @@ def contract_of(*charges, series=None, **keys):
 class Run:
     """The week of `load_of(WEEK)`, after that of `load_of(BEFORE)`."""
 
-    def __init__(self, contract, load_of, sun_of=None, **keys):
+    def __init__(self, contract, load_of, sun_of=None, steered=WEEK, **keys):
         assets = validate(SiteKeys, {"load": "meter.csv", **{k: [v] for k, v in keys.items()}}, "site").assets
         earlier, equipment = (
             equip(
@@ -42,7 +42,7 @@ class Run:
                 sun_of and {("solar", "production"): sun_of(days)},
                 exports=contract.pays_for_export,
             )
-            for days in (BEFORE, WEEK)
+            for days in (BEFORE, steered)
         )
         plant, cycles = equipment.plant, billing_cycles(equipment.plant.unchanged)
         run = replay(plant, contract, cycles, earlier=earlier.plant)
@@ -115,7 +115,7 @@ def test_sunshine_is_spilled_while_imports_are_paid_for():
 
 
 @pytest.mark.parametrize(
-    ("export_cents", "netting", "saving"), [(2, "interval", 56), (12, "interval", 0), (2, "cycle", 0)]
+    ("export_cents", "netting", "saving"), [(2, "interval", 7 * 8 - 5), (12, "interval", 0), (2, "cycle", 0)]
 )
 def test_surplus_is_stored_only_where_that_beats_exporting_it(export_cents, netting, saving):
     export = {"kind": "export", "name": "Buy-back", "cents_per_kwh": export_cents}
@@ -123,7 +123,7 @@ def test_surplus_is_stored_only_where_that_beats_exporting_it(export_cents, nett
     run = Run(
         contract_of(ENERGY, export, netting=netting), flat, sun_of, battery=LOSSLESS, solar={"production": "s.csv"}
     )
-    # 100 kWh of surplus a day, used at 10 cents in place of 2.
+    # 100 kWh of surplus a day, used at 10 cents in place of 2. Half of the last day's is still in store at the end.
     assert run.saving == pytest.approx(saving, abs=0.01)
 
 
@@ -151,6 +151,9 @@ def test_a_credit_on_night_energy_draws_the_charging():
 def test_under_the_off_peak_rider_a_fleet_charges_at_night_above_the_days_peak():
     contract = Contract(rate_book("2026").tariffs["PLM-19+OP-5"])
     vans = {"kwh": 600, "charger_kw": 200, "arrival": "17:00", "departure": "07:00"}
-    run = Run(contract, lambda days: day_load(100, days=days), fleet=vans)
-    # Off-peak demand counts at 60%: 100 kW and 600 kWh over the night stay under 95 / 0.6 = 158 kW.
-    assert max(run.billed.values()) == pytest.approx(100, abs=6)
+    run = Run(contract, flat, steered=("2019-07-01", "2019-08-01"), fleet=vans)
+    # The 600 kWh go into the nine off-peak hours, which count at 60%: 167 kW are billed as 100.
+    weekday_hours = (run.clock.minute >= 7 * 60) & (run.clock.minute < 22 * 60) & (run.clock.day < run.clock.day[-1])
+    assert run.meter_kw[weekday_hours].max() == 100
+    # The last stay is cut at midnight, and its 300 kWh need 120 kW until 22:00 and 200 kW after.
+    assert run.billed["billing kW"] == pytest.approx(120, abs=6)

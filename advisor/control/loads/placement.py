@@ -90,7 +90,7 @@ class MovableLoad(Policy):
         may_lift = (np.ptp(prices) > 0 or sum(per_kw[place] > 0 for place in present) > 1) and context.known_days(
             now
         ) >= 1
-        peaks: list[tuple[Floats, float, float]] = []
+        risks: dict[int, tuple[float, float, float]] = {}
         free_kw = np.full(length, inf)
         for place in present:
             holds, sunk_kw = calendar.demand_periods[place].holds[ahead], context.sunk_kw()[place]
@@ -100,9 +100,18 @@ class MovableLoad(Policy):
                 highest_kw = inf if may_lift else max(sunk_kw, self._lately_kw(now, context.net, place))
                 peak_kw = max(sunk_kw, self._lately_kw(now, self.rest, place), float(kw[holds].max()), 1.0)
                 width_kw = max(2 * float(spread_kw[holds].mean()), _LEAST_DOUBT * peak_kw) + self.store_kw / 2
-                peaks.append((np.where(holds, per_kw[place], 0.0), peak_kw - width_kw, width_kw))
+                risks[place] = per_kw[place], peak_kw - width_kw, width_kw
                 free_kw[holds] = np.minimum(free_kw[holds], sunk_kw)
             safe_kw[holds] = np.minimum(safe_kw[holds], highest_kw)
+        for place, other, ratio in context.prices.ties:
+            if ratio > 1 and place in risks and other in risks:
+                # One demand is the greater of the two, so load is levelled in its terms.
+                price, from_kw, width_kw = risks[other]
+                risks[place] = price, max(from_kw * ratio, risks[place][1]), width_kw * ratio
+        peaks = [
+            (np.where(calendar.demand_periods[place].holds[ahead], price, 0.0), from_kw, width_kw)
+            for place, (price, from_kw, width_kw) in risks.items()
+        ]
         return PlacementCosts(kw, prices, context.export_price(first), peaks, free_kw, safe_kw)
 
     def _lately_kw(self, now: int, name: str, place: int) -> float:

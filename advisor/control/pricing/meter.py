@@ -12,8 +12,9 @@ _MONTHS_KEPT = 60
 class DemandMeter:
     def __init__(self, state: ControlState, calendar: TariffCalendar) -> None:
         self._state, self._calendar, self._periods = state, calendar, calendar.demand_periods
-        self._window_steps = [max(period.window_minutes // calendar.grid.step_minutes, 1) for period in self._periods]
-        self.plain = all(steps == 1 for steps in self._window_steps) and not any(p.in_kva for p in self._periods)
+        self.window_steps = [max(period.window_minutes // calendar.grid.step_minutes, 1) for period in self._periods]
+        self.in_kva = [period.in_kva for period in self._periods]
+        self.plain = all(steps == 1 for steps in self.window_steps) and not any(self.in_kva)
         """Every demand is the kW of one interval."""
 
     def open(self, span: CycleSpan) -> None:
@@ -47,21 +48,21 @@ class DemandMeter:
 
     def _window_demand(self, now: int, cycle: CyclePeaks, place: int, kw: float, kvar: float) -> float:
         """The least that the open window can come to."""
-        steps, done = self._window_steps[place], self._done(now, cycle, place)
+        steps, done = self.window_steps[place], self._done(now, cycle, place)
         cycle.window_kw[place] = window_kw = [*cycle.window_kw[place][:done], kw]
         cycle.window_kvar[place] = window_kvar = [*cycle.window_kvar[place][:done], kvar]
-        return hypot(sum(window_kw), sum(window_kvar) * self._periods[place].in_kva) / steps
+        return hypot(sum(window_kw), sum(window_kvar) * self.in_kva[place]) / steps
 
     def _done(self, now: int, cycle: CyclePeaks, place: int) -> int:
         """The intervals of the open window that are on record; none after a gap."""
-        position = self._calendar.time_of_day.item(now) % self._window_steps[place]
+        position = self._calendar.time_of_day.item(now) % self.window_steps[place]
         return position if len(cycle.window_kw[place]) == position else 0
 
     def in_kw(self, place: int, demand: float, kvar: float) -> float:
         """The kW at which a demand in the period's own unit is reached."""
-        return sqrt(max(demand**2 - kvar**2, 0.0)) if self._periods[place].in_kva else demand
+        return sqrt(max(demand**2 - kvar**2, 0.0)) if self.in_kva[place] else demand
 
     def allowed_kw(self, now: int, cycle: CyclePeaks, place: int, target_kw: float) -> float:
         """What the rest of the open window may average, for the whole to come to a target."""
-        steps, done = self._window_steps[place], self._done(now, cycle, place)
+        steps, done = self.window_steps[place], self._done(now, cycle, place)
         return (target_kw * steps - sum(cycle.window_kw[place][:done])) / (steps - done)

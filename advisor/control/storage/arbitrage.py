@@ -55,7 +55,7 @@ def arbitrage_levels(
     kwh_per_kw = store.charge_efficiency * each.hours
     # Surplus that earns more than a kWh from the grid costs is better exported.
     keeps_surplus = bool(
-        export_price <= max(prices.min(), 0.0) and export_price / store.charge_efficiency <= worths.max()
+        export_price <= max(prices.min(), 0.0) and export_price / store.charge_efficiency < worths.max()
     )
     surplus_kwh = np.clip(-_among_days(ensemble.kw, 0.5), 0.0, charge_kw) * kwh_per_kw * keeps_surplus
     in_kwh = np.broadcast_to(charge_kw * kwh_per_kw * (_CHARGE_UNDER_CAP if guarding else 1.0), np.shape(out_kw))

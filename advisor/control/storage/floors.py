@@ -96,11 +96,11 @@ class FloorFinder:
         inside = now + period.holds[now : context.span.end].nonzero()[0]
         if not len(inside):
             return None
-        today = calendar.day_of[now]
+        today, steps = calendar.day_of[now], max(period.window_minutes // calendar.grid.step_minutes, 1)
         days = today + np.bincount(calendar.day_of[inside] - today).nonzero()[0]
         working, shortfalls = day_kinds(days) == 0, context.prices.supply_shortfalls[calendar.period_set_of[inside]]
         return _Rest(
-            np.bincount(calendar.time_of_day[inside], minlength=calendar.per_day) > 0,
+            (np.bincount(calendar.time_of_day[inside] // steps, minlength=calendar.per_day // steps) > 0).repeat(steps),
             len(days),
             int(np.count_nonzero(working & (days > today))),
             bool(working.all()),
@@ -114,6 +114,8 @@ class FloorFinder:
         # All the cycles that share a ratchet must hold a peak to save its price.
         dollars_per_kw = context.prices.dollars_per_kw[place] / min(cycles, len(self._calendar.cycles.cycles))
         kw, power_kw = context.memory.series(self._name)[rows], self._store_kw(rows)
+        if (steps := context.meter.window_steps[place]) > 1:
+            kw = kw.reshape(len(kw), -1, steps).mean(axis=2).repeat(steps, axis=1)
         held_kw = _held_kw(kw, power_kw, self._stored_kwh / self._calendar.hours)
         if rest.times_of_day.all():
             held_kw = np.maximum(held_kw, kw.mean(axis=1))
