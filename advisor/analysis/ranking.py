@@ -1,7 +1,7 @@
 """Which schedule wins: the cheapest that the site may take, unless its lead over the present one is a tie."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from math import ceil
 
@@ -12,6 +12,8 @@ TIE = Decimal("0.01")
 """A smaller lead than this share of the present schedule's cost, each year and over the term, is no reason to move."""
 _NUDGE = Decimal("0.000001")
 _SLIVER = Decimal("0.001")
+RIDER_MARGIN = Decimal(1)
+"""An optional rider must save this many dollars: equal optima can bill some cents apart."""
 
 
 @dataclass(frozen=True)
@@ -21,17 +23,20 @@ class Contest:
     costs: Mapping[str, Decimal]
     present: str | None = None
     terms: Mapping[str, TermCosts] = field(default_factory=dict)
+    with_rider: frozenset[str] = frozenset()
+    """Those that are another schedule with an optional rider added."""
 
     @classmethod
     def of(cls, options: Iterable[Option], present: str | None) -> "Contest":
         """On the run to count on. The caller leaves out those that the site may not take."""
         solved = [option for option in options if option.expected]
         costs = {option.schedule: option.cost for option in solved if option.cost is not None}
-        return cls(costs, present, {option.schedule: option.term for option in solved if option.term})
+        terms = {option.schedule: option.term for option in solved if option.term}
+        return cls(costs, present, terms, frozenset(o.schedule for o in solved if o.tariff and o.tariff.variant_of))
 
     def among(self, schedules: Iterable[str]) -> "Contest":
         kept = set(schedules)
-        return Contest({name: cost for name, cost in self.costs.items() if name in kept}, self.present, self.terms)
+        return replace(self, costs={name: cost for name, cost in self.costs.items() if name in kept})
 
     def term_lead(self, rival: str) -> tuple[Decimal, Decimal]:
         """What a rival saves against the present schedule over its own term, and what staying would cost."""
@@ -43,12 +48,13 @@ class Contest:
     @property
     def weighed(self) -> dict[str, Decimal]:
         """The costs with the tie rule worked in, so that the least of them is the advice."""
-        costs = dict(self.costs)
+        added = self.with_rider - {self.present}
+        costs = {name: cost + RIDER_MARGIN * (name in added) for name, cost in self.costs.items()}
         if self.present not in costs:
             return costs
         now = costs[self.present]
         bar = costs[self.present] = now - abs(now) * TIE + _NUDGE
-        for name, cost in self.costs.items():
+        for name, cost in costs.items():
             if name != self.present and bar <= cost < now:
                 lead, staying = self.term_lead(name)
                 if lead >= TIE * abs(staying):

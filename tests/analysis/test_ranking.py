@@ -28,3 +28,8 @@ def test_a_site_on_a_tie_joins_a_group_only_if_the_group_needs_it():
     sites = [Contest(own, "now") for own in sites]
     assert winners(sites, [pool]) == ["group", "group", "now"]
     assert winners(sites[1:], [pool]) == ["now", "now"]
+
+
+@pytest.mark.parametrize(("rider", "expected"), [(899.5, "plain"), (898.5, "rider")])
+def test_an_optional_rider_does_not_win_on_rounding(rider, expected):
+    assert Contest(costs(now=1000, rider=rider, plain=900), "now", with_rider=frozenset({"rider"})).winner == expected

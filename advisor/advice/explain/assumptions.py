@@ -46,11 +46,7 @@ def account_assumptions(site: SiteAdvice, account: Account, three_phase: bool) -
     yield Note("account", f"The account is {account.customer_class}, {phases}{place}, and pays {tax}.")
     if site.current_schedule is None:
         yield Note("no_current_schedule", "No current_schedule is given, so there is no saving to state.")
-    floored = [
-        t.name
-        for t in _priced_tariffs(site)
-        if not t.variant_of and any(demand.contract_minimum for demand in t.demands)
-    ]
+    floored = [t.name for t in _priced_tariffs(site) if any(demand.contract_minimum for demand in t.demands)]
     if floored:
         yield Note(
             "contract_floors",
@@ -97,9 +93,9 @@ def load_assumptions(site: SiteAdvice, year: Year) -> Iterator[Note]:
 def rulings(site: SiteAdvice, year: Year, contracts: Sequence[Contract]) -> Iterator[Note]:
     """The general readings that this site's bills show to have mattered, then each sheet's own."""
     yield from _calendar_rulings(site, year)
-    for option in site.options:
-        if option.tariff and option.unchanged.bill:
-            yield from _bill_rulings(option, option.tariff, option.unchanged.bill.months, year)
+    for tariff in _priced_tariffs(site):
+        if (option := site.option(tariff.name)) and option.unchanged.bill:
+            yield from _bill_rulings(option, tariff, option.unchanged.bill.months, year)
     later = [c.tariff.name for c in contracts if c.riders and c.tariff.later_riders and not c.named_riders_only]
     if later:
         yield Note(
@@ -200,4 +196,6 @@ def questions(site: SiteAdvice) -> Iterator[str]:
 
 
 def _priced_tariffs(site: SiteAdvice) -> list[Tariff]:
-    return [option.tariff for option in site.options if option.tariff and option.unchanged.low is not None]
+    """What holds for a schedule is not said again for it with an optional rider, unless the site has or takes that."""
+    priced = (option.tariff for option in site.options if option.tariff and option.unchanged.low is not None)
+    return [one for one in priced if not one.variant_of or one.name in (site.current_schedule, site.recommended)]

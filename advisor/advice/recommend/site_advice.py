@@ -9,7 +9,7 @@ from advisor.advice.explain.eligibility import open_questions, with_reasons
 from advisor.advice.recommend.savings import with_savings
 from advisor.analysis.options import PricedOption
 from advisor.analysis.purchases.appraisal import Appraisal
-from advisor.analysis.ranking import Choice
+from advisor.analysis.ranking import RIDER_MARGIN, Choice
 from advisor.analysis.roles import roles
 from advisor.analysis.sensitivity import sensitivity
 from advisor.analysis.standing import Standing
@@ -92,7 +92,8 @@ def in_order(options: Sequence[Option]) -> tuple[Option, ...]:
 
     def rank(option: Option) -> tuple[int, Decimal]:
         cost = option.unchanged.high if option.cost is None else option.cost
-        return _ORDER.index(option.eligible), Decimal("Infinity") if cost is None else cost
+        margin = RIDER_MARGIN * bool(option.tariff and option.tariff.variant_of)
+        return _ORDER.index(option.eligible), Decimal("Infinity") if cost is None else cost + margin
 
     return tuple(sorted(options, key=rank))
 
