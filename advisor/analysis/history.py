@@ -57,7 +57,7 @@ def site_history(site: Site, tariff: Tariff, *, calendar_months: bool = False) -
     cycles = billing_cycles(load, tariff.timezone, () if by_calendar else records.read_dates)
     notes = [*records.notes, *_assumed_reads(cycles.cycles)]
     # The bills' peaks were read over the window of the schedule that the site is on.
-    if load.source_step_minutes > (site.current or tariff).window_minutes and records.bills:
+    if load.source_step_minutes > max(tariff.window_minutes, (site.current or tariff).window_minutes) and records.bills:
         cycles = _with_billed_peaks(load, cycles, records.bills, tariff.timezone or load.timezone)
         notes += _understated(cycles.cycles, load.source_step_minutes)
     account, ignored = with_earlier_peaks(site, cycles.cycles, records.bills)

@@ -14,11 +14,13 @@ _FAR_APART = 2.0
 
 
 def load_notes(load: Load, contracts: Sequence[Contract]) -> list[Note]:
-    """The load's own notes, which take its export to earn nothing, put right for the contracts that pay for it."""
-    paying = dict.fromkeys(contract.tariff.name for contract in contracts if contract.pays_for_export)
+    """The load's own notes, less what they take for granted: 30-minute demand, and that export earns nothing."""
+    windows = {demand.window_minutes for contract in contracts for demand in contract.tariff.demands}
+    notes = [note for note in load.notes if note.code != "hourly_data" or windows != {60}]
+    paying = {contract.tariff.name for contract in contracts if contract.pays_for_export}
     if load.export_kw is None or not paying:
-        return list(load.notes)
-    kwh, notes = load.grid.kwh(load.export_kw), [note for note in load.notes if note.code not in _UNPAID_EXPORT]
+        return notes
+    kwh, notes = load.grid.kwh(load.export_kw), [note for note in notes if note.code not in _UNPAID_EXPORT]
     if unpaid := [contract.tariff.name for contract in contracts if contract.tariff.name not in paying]:
         message = f"The {kwh:,.0f} kWh that the site exported earn nothing on {listed(dict.fromkeys(unpaid))}."
         notes += [Note(note.code, message) for note in load.notes if note.code in _UNPAID_EXPORT][:1]

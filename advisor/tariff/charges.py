@@ -25,8 +25,8 @@ from advisor.tariff.determinants import (
     OtherCharges,
     Rate,
     Series,
+    Tier,
 )
-from advisor.tariff.determinants import Tier as Tier
 from advisor.tariff.prices import Number, Price
 
 

@@ -66,8 +66,8 @@ def metered_terms(
     """How a site's meter is really billed on a schedule, and what a result must say of that."""
     history, load = site_history(site, tariff, calendar_months=calendar_months), site.load
     assert load is not None
+    contract = site_contract(scenario, site, tariff, history.account)
     with located(site.where):
-        contract = site_contract(scenario, site, tariff, history.account)
         contract.check(load)
     notes = [*load_doubts(site), *load_notes(load, [contract]), *metering_notes(load, contract), *history.notes]
     return contract, history.cycles, [*notes, *_history_notes(contract, history.cycles.cycles)]
