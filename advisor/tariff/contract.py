@@ -1,7 +1,7 @@
 """A tariff and its riders as they apply to one account: look-ups, and no bill."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import InitVar, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from decimal import Decimal
 from functools import cached_property, lru_cache
@@ -32,10 +32,6 @@ Window = Sequence[tuple[int, int | None]]
 """Months that a demand sees, each with its place among the billed months, or None if the history has it."""
 
 
-class _Stated(dict[int, float]):
-    pass
-
-
 @dataclass(frozen=True)
 class Account:
     """What a bill depends on beside the load. Months are month numbers."""
@@ -57,14 +53,6 @@ class Account:
     """It sells its export under the rate book's buy-back."""
     peak_kw: float = 0.0
     """The highest that its meter has shown, for charges that go by the size of a site."""
-    earlier_peaks_kw: InitVar[Mapping[int, float] | None] = None
-
-    def __post_init__(self, earlier_peaks_kw: Mapping[int, float] | None) -> None:
-        if earlier_peaks_kw is not None and not isinstance(earlier_peaks_kw, _Stated):
-            object.__setattr__(self, "history", PeakHistory(earlier_peaks_kw))
-
-
-Account.earlier_peaks_kw = property(lambda self: _Stated(self.history.stated_kw))  # type: ignore[attr-defined]
 
 
 @dataclass(frozen=True, eq=False)
@@ -219,7 +207,8 @@ class Contract:
                 f"baseline: has no reading for {grid.clock.time(missing[0]):%Y-%m-%d %H:%M}, nor for that time of "
                 "another year. Give one that covers the load's dates, or a whole year."
             )
-        return baseline.kw[rows]
+        kw: Floats = baseline.kw[rows]
+        return kw
 
     def import_prices(self, grid: TimeGrid, cycles: Cycles) -> Floats:
         """The dollars that hourly prices add to a kWh, riders and tax included; NaN where the file has none."""

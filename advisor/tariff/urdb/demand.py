@@ -62,7 +62,7 @@ def add_coincident(record: UrdbRecord, draft: TariffDraft, events: str | None) -
     priced_in = [{index for index in row if has_prices([structure[index]])} for row in hours]
     if any(len(indices) > 1 for indices in priced_in):
         raise Refusal("coincidentschedule: a month has several priced periods, so it needs a set of events for each")
-    group = {"group": "coincident"}
+    group: Table = {"group": "coincident"}
     draft.periods += [{"name": "system peak", "when": [{"events": events}]} | group, {"name": "other hours"} | group]
     demand = draft.demand("coincident kW", period="system peak", measure="mean")
     for index in sorted(set().union(*priced_in)):
@@ -154,5 +154,7 @@ def _charge(name: str, field: str, index: int, of: Structure, stated: str, draft
         raise Refusal(
             f'{place}: demand in "{written}" cannot be priced; only kW, kVA or hp, by the month or daily, can'
         )
+    if any(tier.rate is None for tier in tiers):
+        draft.warn("urdb_tiers", f"{place}: a tier has no rate, which is taken as zero.")
     prices = priced(read_blocks(tiers, place, draft), "up_to_kw", "dollars_per_kw")
     return {"kind": "demand", "name": name, "clause": f"URDB {field}", "per_day": bool(per)} | prices, unit

@@ -67,7 +67,9 @@ def place_of(source: Source) -> str:
 
 def only_match(source: Source, wanted: Wanted) -> Fields:
     """The one record that fits; of several, the one that has just the name that is asked for."""
-    path, count, shown, exact = place_of(source), 0, [], []
+    path, count = place_of(source), 0
+    shown: list[Fields] = []
+    exact: list[Fields] = []
     for count, item in enumerate(matching(source, wanted), start=1):
         name = item.get("name") or item.get("rateName")
         if count <= _SHOWN:

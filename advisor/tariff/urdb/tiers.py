@@ -143,8 +143,8 @@ def _blocks_then_bands(tiers: Sequence[Tier], in_hours: Sequence[bool], place: s
     if blocks and rest and all(tier.edge for tier in rest):
         draft.warn("urdb_tiers", f"{place}: each kWh/kW tier's max is taken as where it starts, as none is left open.")
         uppers = [*(tier.max for tier in rest[1:]), None]
-        later = [(tier.model_copy(update={"max": upper}), []) for tier, upper in zip(rest, uppers, strict=True)]
-        return [(_up_to(rest[0].max), blocks), *later]
+        later = [tier.model_copy(update={"max": upper}) for tier, upper in zip(rest, uppers, strict=True)]
+        return [(_up_to(rest[0].max), blocks), *((tier, []) for tier in later)]
     raise Refusal(f"{place}: kWh tiers are followed by kWh/kW tiers, and nothing says at how many kWh/kW they end")
 
 
