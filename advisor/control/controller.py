@@ -96,6 +96,7 @@ class Controller:
             unbroken = len(grid) - 1 - max(np.flatnonzero(np.diff(grid.start_s) != grid.step_s), default=-1)
             memory.day_s, memory.known_from = int(grid.start_s[-1]) + grid.step_s, max(today - int(unbroken), 0)
             _warm_up(self._run_of(state), earlier, slice(memory.known_from - today, None))
+            self._run = None
         return state
 
     def step(self, state: ControlState, reading: Reading) -> tuple[ControlState, Setpoints]:

@@ -154,6 +154,6 @@ def test_under_the_off_peak_rider_a_fleet_charges_at_night_above_the_days_peak()
     run = Run(contract, flat, steered=("2019-07-01", "2019-08-01"), fleet=vans)
     # The 600 kWh go into the nine off-peak hours, which count at 60%: 167 kW are billed as 100.
     weekday_hours = (run.clock.minute >= 7 * 60) & (run.clock.minute < 22 * 60) & (run.clock.day < run.clock.day[-1])
-    assert run.meter_kw[weekday_hours].max() == 100
+    assert run.meter_kw[weekday_hours & (run.clock.day != run.clock.day[3 * 48])].max() == 100, "but for 4 July"
     # The last stay is cut at midnight, and its 300 kWh need 120 kW until 22:00 and 200 kW after.
     assert run.billed["billing kW"] == pytest.approx(120, abs=6)
