@@ -160,7 +160,7 @@ _fields: dict[str, Any] = {name: _list_of(kind) for name, kind in KINDS.items()}
 _EquipmentKeys: Any = create_model("_EquipmentKeys", __base__=Model, **_fields)
 
 
-class SiteKeys(_EquipmentKeys, _AccountKeys):  # type: ignore[misc]
+class SiteKeys(_EquipmentKeys, _AccountKeys):
     """One meter, its account and its equipment."""
 
     @property

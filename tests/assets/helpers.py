@@ -59,7 +59,7 @@ def solve_plant(plant, tariff, **settings):
     contract, cycles = Contract(tariff), billing_cycles(plant.unchanged)
 
     def rebill(load):
-        return float(bill_load(load, contract, cycles, plant.unchanged).unrounded_total)
+        return float(bill_load(load, contract, cycles, plant.allowance_load).unrounded_total)
 
     return solve(Problem(plant, contract, cycles), rebill, Settings(**settings))
 

@@ -99,8 +99,8 @@ def test_bad_input_gets_one_message_that_names_the_place(scenario, text, words):
 def test_a_bare_meter_file_is_one_site_named_by_its_stem(scenario):
     path = scenario("").with_name("shop.csv")
     read = read_scenario(path)
-    assert (read.site().name, read.site().assets, read.inputs, read.named) == ("shop", (), (path,), False)
-    assert len(read.tariffs) == 5
+    assert (read.site().name, read.site().assets, read.inputs, read.catalog.named) == ("shop", (), (path,), False)
+    assert len(read.catalog.tariffs) == 5
 
 
 def test_keys_reach_the_account_and_the_load(scenario):
@@ -139,7 +139,11 @@ def test_hints_override_the_sites(scenario):
 
 def test_another_rate_book_takes_the_revision_of_the_present_schedule(scenario):
     read = read_scenario(scenario(SITE + "current_schedule = 'PLM-8'"), rate_book="2026")
-    assert (read.book.name, read.site().current.name, read.notes[0].code) == ("2026", "PLM-19", "schedule_revision")
+    assert (read.catalog.book.name, read.site().current.name, read.notes[0].code) == (
+        "2026",
+        "PLM-19",
+        "schedule_revision",
+    )
     with pytest.raises(InputError, match="It is in rate book 2013"):
         read_scenario(scenario(SITE + "current_schedule = 'TOU-SSD-4'"), rate_book="2026")
 
@@ -154,21 +158,21 @@ def test_a_tariff_pays_its_own_books_riders_or_those_of_a_file(scenario, tmp_pat
     (tmp_path / "free.toml").write_text(text.replace('rate_book = "2013"', "").replace("TOU-GSD-7", "free"))
     path = scenario("rate_book = 2026\nschedules = ['old.toml', 'free.toml']\n" + SITE)
     read = read_scenario(path)
-    old, free = read.tariffs
+    old, free = read.catalog.tariffs
     assert "2013" in read.contract(read.site(), old).riders.name
     assert rider_codes(read, free) == rider_codes(read_scenario(path, riders="none"), old) == set()
     (tmp_path / "elsewhere").mkdir()
     monkeypatch.chdir(tmp_path / "elsewhere")
     Path("mine.toml").write_text(RIDERS)
     read = read_scenario(path, riders="mine.toml")
-    assert (rider_codes(read, old), read.riders_label) == ({"ECCR"}, "mine.toml")
-    assert "FCR" in read.rider_notes(old)[0].message
+    assert (rider_codes(read, old), read.catalog.riders_label) == ({"ECCR"}, "mine.toml")
+    assert "FCR" in read.catalog.rider_notes(old)[0].message
 
 
 def test_named_riders_leave_out_those_newer_than_the_sheet(scenario):
     path = scenario("schedules = ['TOU-SSD-4']\n" + SITE)
     every, named = (
-        rider_codes(read, read.tariffs[0]) for read in (read_scenario(path, riders=r) for r in (None, "named"))
+        rider_codes(read, read.catalog.tariffs[0]) for read in (read_scenario(path, riders=r) for r in (None, "named"))
     )
     assert every - named == {"NCCR", "DSM"}
 
@@ -177,7 +181,7 @@ def test_an_edited_file_stands_in_for_the_books_schedule(scenario, tmp_path):
     text = (ROOT / "models/2013/TOU-GSD-7.toml").read_text()
     (tmp_path / "mine.toml").write_text(text.replace("12.2372", "13.0"))
     read = read_scenario(scenario(SITE + "current_schedule = 'mine.toml'"))
-    assert read.site().current in read.tariffs
+    assert read.site().current in read.catalog.tariffs
     assert [note.code for note in read.notes] == ["own_tariff_file"]
 
 

@@ -197,9 +197,10 @@ def _capacitor(priced: PricedOption, bought: Names) -> tuple[Sizes, float]:
     assert expected
     if plant.capacitor is None or plant.capacitor.name not in bought:
         return {}, 0.0
-    kvar = (priced.advised[1].dispatch if priced.advised else plant.idle).capacitor_kvar
-    counted = 0.0 if plant.capacitor.name in expected.idle else kvar * plant.capacitor.dollars_per_kvar
-    return {plant.capacitor.name: {"kvar": kvar}}, counted
+    if plant.capacitor.name in expected.idle or priced.optimum is None:
+        return {plant.capacitor.name: {"kvar": plant.capacitor.least_kvar}}, 0.0
+    kvar = priced.optimum.dispatch.capacitor_kvar
+    return {plant.capacitor.name: {"kvar": kvar}}, kvar * plant.capacitor.dollars_per_kvar
 
 
 def _cost(priced: PricedOption) -> float:

@@ -75,7 +75,7 @@ class Fleet(MovableAsset):
 
     def if_not_bought(self) -> Asset | None:
         """As for any load, the quote is for the means to steer it: the vehicles come either way."""
-        return UnsteeredFleet(**{**dict(self), "quote": None}) if self.is_new else None
+        return UnsteeredFleet.model_validate({**dict(self), "quote": None}) if self.is_new else None
 
     def removed_kw(self, run: AssetDispatch) -> Floats | float:
         return 0.0 if self.is_new else run.before_kw

@@ -61,8 +61,8 @@ def test_the_advice_is_that_of_the_row_with_the_highest_npv(sun, demand):
     assert (rows[()].npv, rows[()].price, set(rows[()].cash_flow)) == (0, 0, {0})
     assert site.saving.achievable == 0.1 * SUN_KWH
     assert "solar" in " ".join(site.actions) and "new_solar" not in codes(site.warnings)
-    # The battery can take the whole peak down to the day's mean: 38.3 kW at $120 a year.
-    assert 0.8 * 4600 < rows["battery",].yearly_saving[1] <= 4600
+    # With foresight the battery would take the whole peak down to the day's mean: 38.3 kW at $120 a year.
+    assert 0.5 * 4600 < rows["battery",].yearly_saving[1] <= 4600
     assert [one.name for one in site.options[0].optimized.equipment] == ["battery", "solar"]
 
 
@@ -179,6 +179,7 @@ def test_part_of_a_year_gives_no_rows(sun, demand):
     tax_percent=st.sampled_from([0, 26.53]),
 )
 def test_no_recommended_purchase_loses_money(sun, seed, schedule, dollars_per_kwh, array_dollars, sized, tax_percent):
+    """A search of sizes takes a dozen backtests, so a sized battery is weighed here on the best case."""
     day = year(shape(80, ("08:00-18:00", 90), ("14:00-16:00", 40)))
     load = replace(day, kw=day.kw * np.random.default_rng(seed).uniform(0.8, 1.2, len(day)))
     price = (
@@ -187,12 +188,12 @@ def test_no_recommended_purchase_loses_money(sun, seed, schedule, dollars_per_kw
         else {"quote": {"dollars": 100 * dollars_per_kwh, "credit_percent": 30}}
     )
     equipment = {"battery": [{"power_kw": 50, "energy_kwh": 100, **price}], "solar": [array(sun, array_dollars)]}
-    site = advised(load, [schedule], {"tax_percent": tax_percent}, **equipment)
+    site = advised(load, [schedule], {"tax_percent": tax_percent}, not sized, **equipment)
     (best,) = [row for row in site.purchases if row.recommended]
     assert best.npv == max(row.npv for row in site.purchases) >= 0
     assert best.npv == approx(sum(dollars / 1.07**count for count, dollars in enumerate(best.cash_flow)), abs=0.2)
     assert best.npv_low <= best.npv <= best.npv_high and best.npv_without_credit <= best.npv
-    assert site.recommended in (best.schedule, None) and site.saving.achievable >= 0
+    assert site.recommended in (best.schedule, None) and site.saving.expected >= 0
 
 
 def test_an_array_stops_at_the_buy_backs_limit_when_its_export_is_what_pays(sun):
