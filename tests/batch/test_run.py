@@ -13,7 +13,7 @@ import advisor
 from advisor.batch.columns import LINE_ITEMS, PROVENANCE, RESULTS
 from advisor.batch.inputs import plan
 from advisor.batch.inputs.plan import Overrides
-from advisor.batch.outputs import write
+from advisor.batch.outputs import rows, write
 from advisor.batch.progress import Pace
 from advisor.batch.run import check_study
 from advisor.batch.store import RunStore
@@ -153,7 +153,10 @@ def test_line_items_or_their_csv_may_be_left_out_and_asked_for_later(done, tmp_p
     assert written("false") == ([], 2, 2)
 
 
-def test_the_tables_are_the_same_however_the_runs_are_cut_into_pieces(done, tmp_path, monkeypatch):
+@pytest.mark.parametrize("workers_can_write", [True, False])
+def test_the_tables_are_the_same_however_they_are_cut_into_pieces(done, tmp_path, monkeypatch, workers_can_write):
+    if not workers_can_write:
+        monkeypatch.setattr(rows, "_written", lambda text: False)
     folder = shutil.copytree(done[0], tmp_path / "copy")
     monkeypatch.setattr(write, "_RUNS_IN_A_PIECE", 1)
     run_here(folder / "study.toml")

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from advisor.batch.columns import LINE_ITEMS, PROVENANCE, RESULTS, RUN
 from advisor.batch.inputs.sweep import Cell, Sweep
 from advisor.batch.outputs.findings import RunOutcome, outcome_of
-from advisor.batch.outputs.tables import PackedRows, RowPacker, TableSpec
+from advisor.batch.outputs.tables import PackedRows, PlacedText, RowPacker, TableSpec
 from advisor.batch.store import StoredRun
 from advisor.version import __version__
 
@@ -31,6 +31,8 @@ class Ended(NamedTuple):
 class Tabulated:
     pieces: list[PackedRows]
     outcomes: list[RunOutcome]
+    unwritten: list[PlacedText]
+    """What the worker could not write. The coordinator tries it too, and says why."""
 
 
 def table_specs(sweep: Sweep, line_item_formats: Sequence[str]) -> list[TableSpec]:
@@ -42,8 +44,8 @@ def table_specs(sweep: Sweep, line_item_formats: Sequence[str]) -> list[TableSpe
     return [results, line_items] if line_item_formats else [results]
 
 
-def tabulate(specs: Sequence[TableSpec], runs: Sequence[Ended]) -> Tabulated:
-    """A piece for each of `table_specs`."""
+def tabulate(specs: Sequence[TableSpec], runs: Sequence[Ended], to_write: Sequence[PlacedText]) -> Tabulated:
+    """A piece for each of `table_specs`. It also writes earlier pieces' CSV, whose place has become known since."""
     results, *line_items = makers = [RowPacker(spec) for spec in specs]
     outcomes = []
     for run in runs:
@@ -56,7 +58,15 @@ def tabulate(specs: Sequence[TableSpec], runs: Sequence[Ended]) -> Tabulated:
         results.add(len(rows), {name: [row.get(name) for row in rows] for name in RESULTS}, {**swept, **stamps})
         if record and line_items:
             line_items[0].add(len(record.lines["amount"]), _traced(record, rows), {**cells, **stamps})
-    return Tabulated([maker.piece() for maker in makers], outcomes)
+    return Tabulated([maker.piece() for maker in makers], outcomes, [text for text in to_write if not _written(text)])
+
+
+def _written(text: PlacedText) -> bool:
+    try:
+        text.write()
+    except OSError:
+        return False
+    return True
 
 
 def _rows(record: StoredRun) -> list[dict[str, Any]]:

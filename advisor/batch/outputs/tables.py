@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -41,6 +41,7 @@ class PackedRows:
 
     arrow: bytes
     text: bytes
+    text_size: int
 
 
 class RowPacker:
@@ -61,7 +62,7 @@ class RowPacker:
         if "csv" in self._spec.formats:
             guarded = pa.table(list(map(_guarded, table.columns)), names=table.column_names)
             write_csv(guarded, text, WriteOptions(include_header=False))
-        return PackedRows(arrow.getvalue(), pa.compress(text.getbuffer(), _CODEC, asbytes=True))
+        return PackedRows(arrow.getvalue(), pa.compress(text.getbuffer(), _CODEC, asbytes=True), text.tell())
 
 
 def _guarded(column: Any) -> Any:
@@ -72,18 +73,33 @@ def _guarded(column: Any) -> Any:
     return pa.array(map(csv_text, coded.dictionary.to_pylist()), pa.string()).take(coded.indices)
 
 
+@dataclass(frozen=True)
+class PlacedText:
+    """Compressed lines, with their place in a file. Any process may write them, in any order, and twice."""
+
+    path: Path
+    offset: int
+    text: bytes
+
+    def write(self) -> None:
+        with self.path.open("r+b") as file:
+            file.seek(self.offset)
+            shutil.copyfileobj(pa.input_stream(pa.py_buffer(self.text), _CODEC), file, _COPIED_BYTES)
+
+
 class TableWriter:
-    def __init__(self, text: IO[bytes] | None, parquet: Any) -> None:
-        self._text, self._parquet = text, parquet
+    def __init__(self, csv_path: Path | None, parquet: Any) -> None:
+        self._csv_path, self._parquet = csv_path, parquet
+        self._csv_size = csv_path.stat().st_size if csv_path else 0
         self._held: list[Any] = []
 
-    def add(self, piece: PackedRows) -> None:
-        if self._text:
-            # A little at a time stays in the processor's cache.
-            shutil.copyfileobj(pa.input_stream(pa.py_buffer(piece.text), _CODEC), self._text, _COPIED_BYTES)
+    def add(self, piece: PackedRows) -> list[PlacedText]:
+        """Gives the CSV that is left to write, which is most of the work."""
         self._held.append(pa.ipc.open_stream(piece.arrow, options=pa.ipc.IpcReadOptions(use_threads=False)).read_all())
         if sum(map(len, self._held)) >= _ROWS_IN_A_GROUP:
             self.flush()
+        offset, self._csv_size = self._csv_size, self._csv_size + piece.text_size
+        return [PlacedText(self._csv_path, offset, piece.text)] if self._csv_path else []
 
     def flush(self) -> None:
         if any(map(len, self._held)):
@@ -96,14 +112,13 @@ def writing_table(folder: Path, spec: TableSpec) -> Iterator[TableWriter]:
     """STEM.parquet, and STEM.csv if it is asked for. Earlier ones stay as they are until the new ones are whole."""
     with ExitStack() as stack:
         paths = {kind: stack.enter_context(replacing(folder / f"{spec.stem}.{kind}")) for kind in spec.formats}
-        files = {kind: stack.enter_context(path.open("wb")) for kind, path in paths.items()}
+        binary = stack.enter_context(paths["parquet"].open("wb"))
         # Rows come in order of site, so only there do a group's least and greatest values help a reader.
         settings = {"compression": _CODEC, "store_schema": False, "write_statistics": ["site"]}
-        parquet = stack.enter_context(pq.ParquetWriter(files["parquet"], spec.schema, **settings))
-        if "csv" in files:
-            heading = io.StringIO()
-            csv.writer(heading, lineterminator="\n").writerow(map(csv_text, spec.columns))
-            files["csv"].write(heading.getvalue().encode())
-        writer = TableWriter(files.get("csv"), parquet)
+        parquet = stack.enter_context(pq.ParquetWriter(binary, spec.schema, **settings))
+        if csv_path := paths.get("csv"):
+            with csv_path.open("w", encoding="utf-8", newline="") as text:
+                csv.writer(text, lineterminator="\n").writerow(map(csv_text, spec.columns))
+        writer = TableWriter(csv_path and csv_path.absolute(), parquet)
         yield writer
         writer.flush()

@@ -10,7 +10,7 @@ from advisor.batch.outputs.document import study_part
 from advisor.batch.outputs.findings import Findings, RunOutcome
 from advisor.batch.outputs.result import StudyResult
 from advisor.batch.outputs.rows import Ended, table_specs, tabulate
-from advisor.batch.outputs.tables import writing_table
+from advisor.batch.outputs.tables import PlacedText, writing_table
 from advisor.batch.store import RunStore
 from advisor.batch.work.pool import Task, WorkerPool, in_order
 from advisor.common.files import write_text
@@ -24,6 +24,7 @@ def write_tables(
 ) -> Findings:
     """`causes` says, by input hash, why each run that was tried and not stored failed."""
     specs, findings = table_specs(study.sweep, study.line_item_formats), Findings(study.sweep)
+    for_workers: list[PlacedText] = []
 
     def ended(run: Run) -> Ended:
         cause = run.fault or causes.get(run.input_hash, "")
@@ -33,16 +34,21 @@ def write_tables(
     def tasks() -> Iterator[Task]:
         rest = map(ended, runs)
         while some := list(islice(rest, _RUNS_IN_A_PIECE)):
-            yield Task(tabulate, (specs, some))
+            yield Task(tabulate, (specs, some, [for_workers.pop() for _ in range(len(for_workers))]))
 
     with ExitStack() as stack:
         writers = [stack.enter_context(writing_table(store.folder, spec)) for spec in specs]
 
         def written() -> Iterator[RunOutcome]:
             for tabulated in in_order(pool, tasks()):
+                here = tabulated.unwritten
                 for writer, piece in zip(writers, tabulated.pieces, strict=True):
-                    writer.add(piece)
+                    (for_workers if pool.shares_disk else here).extend(writer.add(piece))
+                for text in here:
+                    text.write()
                 yield from tabulated.outcomes
+            for text in for_workers:
+                text.write()
 
         for _, outcomes in groupby(written(), key=lambda outcome: outcome.site):
             findings.add_site(list(outcomes))
