@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from advisor.assets.devices import Store
 from advisor.assets.plant import Plant
-from advisor.billing.bill import bill_load
+from advisor.billing.bill import bill_load, standard_dollars
 from advisor.common.schema import validate
 from advisor.optimize.problem import Problem, Settings
 from advisor.optimize.solve import solve
@@ -32,7 +32,8 @@ def exact_cost(plant, contract):
 
 def optimum(plant, contract, **settings):
     contract = Contract(contract) if isinstance(contract, Tariff) else contract
-    problem = Problem(plant, contract, billing_cycles(plant.unchanged))
+    cycles = billing_cycles(plant.unchanged)
+    problem = Problem(plant, contract, cycles, standard_dollars(plant.grid, contract, cycles))
     return solve(problem, exact_cost(plant, contract), Settings(**settings))
 
 
