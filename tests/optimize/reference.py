@@ -31,7 +31,7 @@ class _Reference:
         self.model = model = pyo.ConcreteModel()
         model.amounts, model.switches = pyo.VarList(within=pyo.Reals), pyo.VarList(within=pyo.Binary)
         model.rows = pyo.ConstraintList()
-        self.costs, self.barred, self.cones, self.peaks = [], [], [], {}
+        self.costs, self.barred, self.cones, self.choices, self.peaks = [], [], [], [], {}
         self.capacitor = 0.0
         if capacitor := plant.capacitor:
             self.capacitor = self.amount(capacitor.least_kvar, capacitor.most_kvar)
@@ -56,8 +56,9 @@ class _Reference:
     def either(self, first, most_first, second, most_second):
         """One of two amounts is zero."""
         if most_first > 0 and most_second > 0:
-            switch = self.switch()
+            switch = self.amount(0, 1)
             self.require(first <= most_first * switch, second <= most_second * (1 - switch))
+            self.choices.append(([switch], lambda: min(pyo.value(first), pyo.value(second)) > 1e-6))
 
     def at_least(self, *amounts):
         greatest = self.amount(None)
@@ -72,13 +73,20 @@ class _Reference:
 
     def solve(self):
         solver = pyo.SolverFactory("appsi_highs")
+        solver.config.time_limit = 60
         solver.options.update(mip_rel_gap=0, mip_abs_gap=0.002, mip_feasibility_tolerance=1e-9, threads=1)
         while True:
             assert pyo.check_optimal_termination(solver.solve(self.model))
             # kVA is a cone: cut off each point that lies outside it, until none does.
             points = [(cone, *map(pyo.value, cone)) for cone in self.cones]
             outside = [(cone, kw, kvar) for cone, kva, kw, kvar in points if math.hypot(kw, kvar) > kva + 1e-5]
-            if not outside:
+            # Binaries are slow, so a choice gets its own only once a solution has dodged it.
+            dodged = [
+                switch for switches, dodges in self.choices if dodges() for switch in switches if switch.is_continuous()
+            ]
+            for switch in dodged:
+                switch.domain = pyo.Binary
+            if not outside and not dodged:
                 return pyo.value(self.model.cost)
             for (kva, kw, kvar), at_kw, at_kvar in outside:
                 self.require(math.hypot(at_kw, at_kvar) * kva >= at_kw * kw + at_kvar * kvar)
@@ -281,10 +289,10 @@ class _Reference:
             return 0
         windows = self._windows(cycle, None, self.tariff.window_minutes)
         earning = self.amount(0, max(self.plant.allowance_load.kw[window].mean() for window in windows))
-        chosen = [self.switch() for _ in windows]
-        self.require(sum(chosen) == 1)
-        for window, switch in zip(windows, chosen, strict=True):
-            self.require(earning <= sum(self.imported[t] for t in window) / len(window) + earning.ub * (1 - switch))
+        chosen, kw = [self.amount(0, 1) for _ in windows], [sum(self.imported[t] for t in w) / len(w) for w in windows]
+        self.require(sum(chosen) == 1, earning <= self._peak(cycle, None, self.tariff.window_minutes))
+        self.require(*(earning <= own + earning.ub * (1 - switch) for own, switch in zip(kw, chosen, strict=True)))
+        self.choices.append((chosen, lambda: earning.value > max(map(pyo.value, kw)) + 1e-6))
         return self.at_least(max(kvar[window].mean() for window in windows) - self.capacitor - allowance * earning, 0)
 
     def _total(self, branch, cycle):
