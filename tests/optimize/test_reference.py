@@ -132,7 +132,9 @@ def device_of(kind, grid):
 
 def plant_of(kinds, contract, seed=0):
     load = site_load(seed, contract.step_minutes)
-    devices = tuple(device_of(kind, load.grid) for kind in kinds if kind != "capacitor")
+    if "no kVAR" in kinds:
+        load = replace(load, kvar=None)
+    devices = tuple(device_of(kind, load.grid) for kind in kinds if kind not in ("capacitor", "no kVAR"))
     if not contract.pays_for_export:
         devices = tuple(
             replace(d, baseline_kw=np.maximum(d.baseline_kw, -load.kw)) if d.name == "solar" else d for d in devices
@@ -162,7 +164,7 @@ def agree(name, kinds, seed=0):
         ("TOU-GSD-7", "battery, solar, kiln"),
         ("TOU-GSD-7", "sized battery, sized solar"),
         ("PLM-8", "battery, generator, capacitor"),
-        ("PLM-19+OP-5", "battery, pump"),
+        ("PLM-19+OP-5", "battery, pump, no kVAR"),
         ("5 minutes", "battery"),
         ("15 minutes", "battery, pump"),
         ("60 minutes", "battery, generator"),

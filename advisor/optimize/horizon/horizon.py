@@ -97,6 +97,8 @@ class Horizon:
     def kwh_range(self, bins: Bins) -> tuple[float, float]:
         """The least and the most that some bins can import."""
         inside, kwh = self.intervals(bins), self.grid.kwh
-        least_kwh = kwh(self.idle_kw[inside]) + sum(reach.least_change_kwh(inside) for reach in self.reaches)
-        most_kwh = kwh(self.most_kw[inside])
+        idle_kwh, most_kwh = kwh(self.idle_kw[inside]), kwh(self.most_kw[inside])
+        least_kwh = idle_kwh + sum(reach.least_change_kwh(inside) for reach in self.reaches)
+        most_net_kwh = idle_kwh + sum(reach.most_change_kwh(inside) for reach in self.reaches)
+        most_kwh = min(most_kwh, most_net_kwh + kwh(self.surplus_kw[inside]))
         return min(max(least_kwh, kwh(self.least_kw[inside])), most_kwh), most_kwh

@@ -92,6 +92,7 @@ class Peaks:
             peak.within = [other for other in self.all if other.meter is peak.meter and peak.bins < other.bins]
         self._raise_while_free({demand: demand.low_kw for demand in self.demands.values()})
         self._share_budgets()
+        self._lows_kw = {peak: peak.low_kw for peak in self.all}
 
     def _add_for(self, charge: Charge, cycle: int) -> None:
         tariff = self._horizon.contract.tariff
@@ -165,6 +166,13 @@ class Peaks:
         shares, shaver = demand.shares.items(), self._shavers[next(iter(demand.shares)).meter]
         low_kw = max(share * (peak.low_kw + peak.extra_kw) for peak, share in shares)
         return shaver.lowest_rationed_kw(caps_kw, low_kw, demand.high_kw)
+
+    def narrow(self, ranges_kw: DemandRanges) -> None:
+        """Bring the peaks' lower bounds to one part of the search, or with no ranges back to the whole."""
+        for peak, low_kw in self._lows_kw.items():
+            peak.low_kw = low_kw
+        if ranges_kw:
+            self._raise_while_free({d: ranges_kw[d][0] if d in ranges_kw else d.low_kw for d in self.demands.values()})
 
     def halves(self, ranges_kw: DemandRanges, split: BillingDemandTerms, at_kw: float) -> list[DemandRanges]:
         """The ranges with one demand below, and above, a level. A ratchet ties the other months' demands to it."""

@@ -62,6 +62,10 @@ class Reach:
         kwh = self.device.step_hours * float(self.down_kw[inside].sum())
         return -min(kwh, self.most_kwh) if self.budgets else -kwh
 
+    def most_change_kwh(self, inside: Flags) -> float:
+        """An upper bound on the same."""
+        return self.device.step_hours * float(self.up_kw[inside].sum())
+
     def lowest_peak_kw(self, inside: Flags) -> float:
         """A lower bound on the highest of some intervals: here, the first that its hours cannot stretch to."""
         lowest_kw = 0.0

@@ -1,6 +1,8 @@
 """How low the devices could at best hold a peak: a true bound, and the first guess at where to cut steps."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -13,18 +15,34 @@ _NEWTON_STEPS = 30
 _HALVINGS = 12
 
 
+@dataclass(frozen=True, eq=False)
+class JointStore:
+    """All stores as one, at their best efficiency and with no standing loss."""
+
+    charge_kw: Floats
+    discharge_kw: Floats
+    deliverable_kwh: float
+    round_trip: float
+
+    @classmethod
+    def of(cls, horizon: Horizon) -> Self:
+        stores = [(reach, reach.storage) for reach in horizon.reaches if reach.storage]
+        return cls(
+            horizon.total([reach.up_kw for reach, _ in stores]),
+            horizon.total([reach.down_kw for reach, _ in stores]),
+            sum(store.capacity_kwh * store.discharge_efficiency for _, store in stores),
+            max((store.charge_efficiency * store.discharge_efficiency for _, store in stores), default=1),
+        )
+
+
 class Shaver:
-    """All stores as one, at their best efficiency and with no loss, on top of all that the other devices can do."""
+    """The joint store, on top of all that the other devices can do."""
 
     def __init__(self, horizon: Horizon, meter: DemandMeter) -> None:
-        stores = [(reach, reach.storage) for reach in horizon.reaches if reach.storage]
-        discharge_kw = horizon.total([reach.down_kw for reach, _ in stores])
-        self._grid = horizon.grid
-        self._floor_kw = meter.mean(horizon.idle_kw - horizon.down_kw + discharge_kw)
-        self._charge_kw = meter.mean(horizon.total([reach.up_kw for reach, _ in stores]))
-        self._discharge_kw = meter.mean(discharge_kw)
-        self._deliverable_kwh = sum(store.capacity_kwh * store.discharge_efficiency for _, store in stores)
-        self._round_trip = max((store.charge_efficiency * store.discharge_efficiency for _, store in stores), default=1)
+        store, self._grid = JointStore.of(horizon), horizon.grid
+        self._floor_kw = meter.mean(horizon.idle_kw - horizon.down_kw + store.discharge_kw)
+        self._charge_kw, self._discharge_kw = meter.mean(store.charge_kw), meter.mean(store.discharge_kw)
+        self._deliverable_kwh, self._round_trip = store.deliverable_kwh, store.round_trip
         self.rationed = [] if meter.averages else [r for r in horizon.reaches if r.budgets and not r.storage]
 
     def _drawn_kwh(self, excess_kw: Floats, charge_kw: Floats) -> tuple[Floats, Floats]:

@@ -17,6 +17,7 @@ from advisor.optimize.refinement.model import DispatchModel
 
 _SPLIT_FULLY_UP_TO = 48
 _TOLERANCE_KWH = 1e-4
+_MANY_DEVICES = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,7 +140,11 @@ def _cuts_in(model: DispatchModel, broken: Flags, cap_kw: Floats, dispatch: Disp
     place_in_step = np.arange(len(horizon)) - steps.repeat(steps.starts)
     halves = place_in_step == steps.repeat(steps.lengths // 2)
     anyhow = halves | steps.repeat(steps.lengths <= _SPLIT_FULLY_UP_TO)
-    for candidates in (changes([over_kw > 0], len(horizon)), changes(binding, len(horizon)), anyhow):
+    crossing = changes([over_kw > 0], len(horizon))
+    if len(limits) >= 2 * _MANY_DEVICES:
+        # Many devices share a step in ways that its intervals seldom allow, so small splits only cost rounds.
+        crossing |= steps.repeat(steps.lengths <= _SPLIT_FULLY_UP_TO)
+    for candidates in (crossing, changes(binding, len(horizon)), anyhow):
         found = candidates & (place_in_step > 0) & steps.repeat(broken)
         cuts |= found
         broken = broken & (steps.count(found) == 0)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from pyomo.core import Block, ConcreteModel, Objective, Var
 
-from advisor.common.arrays import Floats
+from advisor.common.arrays import Floats, Ints
 from advisor.optimize.formulation.bill import BillModel
 from advisor.optimize.formulation.devices.terms import PeakCap
 from advisor.optimize.formulation.meter import MeterModel
@@ -47,7 +47,7 @@ class DispatchModel:
         self.program = Program(self.pyomo)
         cycle_named = {cycle.name: place for place, cycle in enumerate(horizon.cycles)}
         indexes = (variable.index() for variable in self.program.variables)
-        self.program.cycle_of[:] = [cycle_named.get(i[0] if type(i) is tuple else i, NO_CYCLE) for i in indexes]
+        self._bill_cycles = [cycle_named.get(i[0] if type(i) is tuple else i, NO_CYCLE) for i in indexes]
         allowance_kw = horizon.plant.allowance_load.kw
         self.kept_peaks = {
             cycle: int(np.argmax(np.where(peak.intervals, peak.meter.mean(allowance_kw), -1)))
@@ -57,7 +57,7 @@ class DispatchModel:
         self.holds_kept_peaks = False
         """Let only those windows earn it. The model is then no relaxation, and gives no bound."""
         self.has_meter = False
-        self._edits, self._rooms, self._named = Edits(self.program, horizon.cycle_of), Rooms(horizon, peaks), named
+        self._edits, self._rooms, self._named = Edits(self.program), Rooms(horizon, peaks), named
         self._site = self._part("site")
         self._parts = [self._part(f"{block.device.name}_{place + 1}") for place, block in enumerate(blocks)]
 
@@ -98,6 +98,11 @@ class DispatchModel:
     @property
     def hours_limited(self) -> list[BudgetedBlock]:
         return [block for block in self.blocks if isinstance(block, BudgetedBlock) and block.hours_budgets]
+
+    def column_cycles(self) -> Ints:
+        cycles: Ints = np.append(self.horizon.cycle_of, NO_CYCLE)[self.program.interval_of]
+        cycles[: len(self._bill_cycles)] = self._bill_cycles
+        return cycles
 
     def _kept_windows(self) -> dict[int, range]:
         windows = {}

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from advisor.assets.plant import Dispatch
-from advisor.common.arrays import Floats
+from advisor.common.arrays import Flags, Floats, Ints
 from advisor.meter.load import KW_DECIMALS
 from advisor.optimize.formulation.components import Quantity
 from advisor.optimize.horizon.peaks import BillingDemandTerms, PeakLevels
@@ -73,25 +73,52 @@ class Round:
     def _reader(self, solution: Floats) -> Values:
         return lambda variables: solution[self.program.columns(variables)]
 
+    @property
+    def is_large(self) -> bool:
+        return len(self.program.variables) > _COLUMNS_WORTH_SPLITTING
+
+    def cost(self, solution: Floats) -> float:
+        return float(self.program.costs @ solution) + self.program.offset
+
+    def _start(self, held: tuple[Ints, Floats] | None = None) -> None:
+        # A yearly budget binds the cycles too closely for their separate bases to be of use.
+        if self.is_large and (held or not any(block.budgets and not block.storage for block in self.model.blocks)):
+            time_limit_s = self._deadline_s - time.monotonic()
+            self.program.start_by_cycle(self._calm_costs, self.model.column_cycles(), time_limit_s, held)
+
     def relax(self) -> Floats | None:
         """Bound the cost, then price each tiered charge by the piece that the solution lies on."""
-        if len(self.program.variables) > _COLUMNS_WORTH_SPLITTING:
-            self.program.start_by_cycle(self._calm_costs, self._deadline_s - time.monotonic())
+        self._start()
         solution, self.bound = self._least_moving()
-        if solution is None or not (fixed := self._pieces_under(solution)):
+        if solution is None or not (fixed := self._pieces_under(solution, unless_whole=True)):
             return solution
         with self._holding(fixed):
             priced, _ = self._least_moving()
         return solution if priced is None else priced
 
-    def _pieces_under(self, solution: Floats) -> Fixings:
+    def mend(self, earlier: Floats, near: Flags, most_dollars: float) -> Floats | None:
+        """An earlier round's solution, changed only in the intervals `near` the split steps, if it costs no more.
+
+        Solved afresh, a model with many devices finds another of its many optima, which breaks other steps.
+        """
+        program = self.program
+        at = program.interval_of[: len(earlier)]
+        kept = (at >= 0) & ~near[at] & (program.lower < program.upper)[: len(earlier)]
+        kept[program.columns(v for choice in self.model.bill.tiers.disjunctions for v in choice.applies)] = True
+        held = np.flatnonzero(kept), earlier[kept]
+        with program.holding(*held):
+            self._start(held)
+            solution = self._solve(self._calm_costs).values
+        return solution if solution is not None and self.cost(solution) <= most_dollars else None
+
+    def _pieces_under(self, solution: Floats, *, unless_whole: bool = False) -> Fixings:
         values, fixed, fractional = self._reader(solution), [], False
         for choice in self.model.bill.tiers.disjunctions:
             point = _value(choice.x, values), _value(choice.y, values)
             depths = [p.depth(point) if v.ub else -math.inf for p, v in zip(choice.pieces, choice.applies, strict=True)]
             fixed.append((choice.applies[int(np.argmax(depths))], 1.0))
             fractional |= values(choice.applies).max() < 1 - 1e-9
-        return fixed if fractional else []
+        return [] if unless_whole and not fractional else fixed
 
     def _holding(self, fixed: Fixings) -> Any:
         columns = self.program.columns(variable for variable, _ in fixed)
@@ -100,6 +127,7 @@ class Round:
     def dive(self, solution: Floats) -> Floats:
         """Settle the on/off decisions a few at a time, solving again after each."""
         with ExitStack() as held:
+            held.enter_context(self._holding(self._pieces_under(solution)))
             while fixed := self._rounded(self._reader(solution)):
                 held.enter_context(self._holding(fixed))
                 if (deeper := self._solve(self._calm_costs).values) is None:

@@ -18,14 +18,18 @@ from advisor.optimize.problem import ImportLimitError, Problem, Rebill, Settings
 from advisor.optimize.refinement.devices.table import block_for
 from advisor.optimize.refinement.disaggregate import Disaggregated
 from advisor.optimize.refinement.model import DispatchModel
+from advisor.optimize.refinement.rationing import rationed
 from advisor.optimize.refinement.rounds import OutOfTimeError, Round
 
 _SPLITS_BEFORE_FULL_RESOLUTION = 60
 _RELAXED_SPLITS_WITH_ON_OFF = 3
 _TOO_LOOSE_TO_PRUNE = 0.01
+_LOOSE = 0.002
+_NARROW = 1.15
+_MOST_SHARE_TO_MEND = 0.5
 _SECONDS_TO_EXPLAIN = 10.0
 _MOST_SPLITS = 80
-_SMALL_COLUMNS = 5000
+_MENDING_DOLLARS = 0.01
 _NODES_FOR_THE_LAST_CENTS = 200
 
 
@@ -106,60 +110,102 @@ class Search:
         while waiting:
             self.bound, ranges_kw = waiting.pop(min(range(len(waiting)), key=lambda place: waiting[place][0]))
             try:
-                halves = [] if self.closed else self._search_within(ranges_kw)
+                next_bound = min((bound for bound, _ in waiting), default=math.inf)
+                halves = [] if self.closed else self._search_within(ranges_kw, next_bound)
             except OutOfTimeError:
                 self.timed_out, halves = True, []
             waiting += [(self.bound, half) for half in halves]
             searched_bound = searched_bound if halves else min(searched_bound, self.bound)
-        self.model, self.bound = root, searched_bound
+        self.bound = searched_bound
+        if self.model is not root:
+            self._return_to(root)
         self.timed_out &= not (self.closed or self._near_enough)
         if self.bound == math.inf:
             raise self._why_impossible()
         if self.best and root.kept_peaks and not (self.closed or self.timed_out or root.holds_kept_peaks):
             self._polish(self.best, hold_kept_peaks=True)
 
-    def _search_within(self, ranges_kw: DemandRanges) -> list[DemandRanges]:
-        """Close the gap within these ranges, or return their halves."""
+    def _enter(self, ranges_kw: DemandRanges) -> None:
+        self._check_time()
+        self.peaks.narrow(ranges_kw)
+        holds = self.model.holds_kept_peaks
+        self.model = DispatchModel(self.horizon, self.peaks, self.blocks, ranges_kw, named=False)
+        self.model.holds_kept_peaks, self.guesses = holds, self.peaks.guesses()
+        self.steps = self._first_steps()
+
+    def _return_to(self, root: DispatchModel) -> None:
+        self.peaks.narrow({})
+        steps, self.model, self.guesses = self.steps, root, [self.peaks.guesses()[0], self.guesses[-1]]
+        self.steps = replace(steps, cuts=steps.cuts | root.steps.cuts, one_way=steps.one_way | root.steps.one_way)
+
+    def _search_within(self, ranges_kw: DemandRanges, next_bound: float) -> list[DemandRanges]:
+        """Close the gap within these ranges; or return their halves; or the ranges again, if others come first."""
         if ranges_kw:
-            self._check_time()
-            holds = self.model.holds_kept_peaks
-            self.model = DispatchModel(self.horizon, self.peaks, self.blocks, ranges_kw, named=False)
-            self.model.holds_kept_peaks = holds
-        round_, solution = self._refine_relaxed()
-        if solution is None:
+            self._enter(ranges_kw)
+        round_ = self._next_round()
+        solution = round_.relax()
+        self.bound = max(self.bound, round_.bound)
+        if (
+            solution is not None
+            and self.horizon.on_off
+            and (first := self._to_do_first(round_, solution, ranges_kw, next_bound))
+        ):
+            return first
+        round_, solution = self._refine_relaxed(round_, solution)
+        if solution is None or self.closed:
             return []
-        if self.horizon.on_off and not self.closed:
-            self._guess_decisions(round_, solution)
-        elif self.has_decisions and not self.closed:
-            self._try(round_, round_.dive(solution))
-        if self._near_enough and len(round_.program.variables) > _SMALL_COLUMNS:
+        if self.has_decisions:
+            rounded = self._try(round_, round_.dive(solution)).dispatch
+            if self.horizon.on_off and not self.closed:
+                self._polish(rounded)
+        if self.closed or (self._near_enough and round_.is_large):
             return []
-        if self.best is not None and not self.closed and self.model.bill.tiers.disjunctions:
-            if self.cost - self.bound > _TOO_LOOSE_TO_PRUNE * self.cost and (halves := self._halves(round_, ranges_kw)):
-                return halves
-            round_.prune(self.cost)
-            self.bound = max(self.bound, round_.bound)
-            if not self.closed and (halves := self._halves(round_, ranges_kw)):
-                return halves
+        if halves := self._halves_after_pruning(round_, ranges_kw):
+            return halves
         if not self.closed and len(round_.program.integers):
             self._refine_whole(round_)
         return []
 
-    def _guess_decisions(self, round_: Round, solution: Floats) -> None:
-        """Two quick plans: the relaxation rounded; and limited hours spent where the load is furthest over its cap."""
-        over_kw = self.horizon.idle_kw - self.peaks.caps_kw(self.guesses[-1])
-        rounded = self._try(round_, round_.dive(solution)).dispatch
-        self._polish(rounded)
-        if not self.closed and (limited := self.model.hours_limited):
-            urgency = np.maximum(over_kw + self.horizon.idle_kw.max(), 0.0)
-            flows = zip(self.blocks, rounded.flows_kw, strict=True)
-            flows_kw = tuple(-urgency * (o.down_kw > 0) if o in limited else flow_kw for o, flow_kw in flows)
-            self._polish(replace(rounded, flows_kw=flows_kw))
+    def _to_do_first(
+        self, round_: Round, solution: Floats, ranges_kw: DemandRanges, next_bound: float
+    ) -> list[DemandRanges]:
+        """Whole numbers take long, so they wait for the part that has the lowest bound and cannot be halved."""
+        if self.closed:
+            return [ranges_kw]
+        only_hours = sum(device.on_off for device in self.horizon.plant.devices) == len(self.model.hours_limited)
+        loose = round_.cost(solution) - self.bound > _LOOSE * abs(self.bound)
+        halves = self._halves(round_, ranges_kw) if loose and (ranges_kw or only_hours) else []
+        comes_later = self.bound > next_bound + self._wanted_gap_dollars
+        if any(not block.storage for block in self.model.hours_limited) and not (ranges_kw and (halves or comes_later)):
+            draft, levels = round_.draft(solution)
+            self._polish(rationed(self.horizon, draft.dispatch, self.peaks.caps_kw(levels)))
+        if loose and only_hours and not (halves or comes_later or self.closed) and self.best is not None:
+            round_.prune(self.cost)
+            self.bound = max(self.bound, round_.bound)
+        return halves or [ranges_kw] * comes_later
+
+    def _halves_after_pruning(self, round_: Round, ranges_kw: DemandRanges) -> list[DemandRanges]:
+        if self.best is None or not self.model.bill.tiers.disjunctions:
+            return []
+        if self.cost - self.bound > _TOO_LOOSE_TO_PRUNE * self.cost and (halves := self._halves(round_, ranges_kw)):
+            return halves
+        round_.prune(self.cost)
+        self.bound = max(self.bound, round_.bound)
+        return [] if self.closed else self._halves(round_, ranges_kw)
 
     def _halves(self, round_: Round, ranges_kw: DemandRanges) -> list[DemandRanges]:
         """Branching on one month's pieces leaves the others loose; halving a ratcheted demand tightens them all."""
         loosest = round_.loosest_demand()
-        return self.peaks.halves(ranges_kw, *loosest) if loosest else []
+        if not loosest:
+            return []
+        demand, at_kw = loosest
+        if self.model.hours_limited:
+            # Each part is slow, and the lowest demand is the likeliest, so a narrow slice of it is cut off at once.
+            low_kw, high_kw = ranges_kw.get(demand, (demand.low_kw, demand.high_kw))
+            if high_kw < _NARROW**1.5 * low_kw:
+                return []
+            at_kw = min(at_kw, max(_NARROW * low_kw, low_kw + 0.05 * (high_kw - low_kw)))
+        return self.peaks.halves(ranges_kw, demand, at_kw)
 
     def _check_time(self) -> None:
         if time.monotonic() > self._deadline_s:
@@ -173,18 +219,29 @@ class Search:
             self.steps = replace(self.steps, cuts=cuts, one_way=self.steps.one_way | draft.new_one_way)
         return Round(self.model, self.steps, self.guesses, self._deadline_s)
 
-    def _refine_relaxed(self) -> tuple[Round, Floats | None]:
+    def _refine_relaxed(self, round_: Round, solution: Floats | None) -> tuple[Round, Floats | None]:
         """Split steps under the linear program, until it has nothing more to teach."""
-        round_, splits = self._next_round(), 0
-        while (solution := round_.relax()) is not None:
+        splits, most_dollars = 0, None
+        while solution is not None:
             draft = self._try(round_, solution)
             enough = splits >= (_RELAXED_SPLITS_WITH_ON_OFF if self.horizon.on_off else _MOST_SPLITS)
             if self.closed or enough or not draft.asks_for_more:
                 return round_, solution
             splits += 1
+            most_dollars = most_dollars or round_.cost(solution) + _MENDING_DOLLARS
             round_ = self._next_round(draft, full_resolution=splits > _SPLITS_BEFORE_FULL_RESOLUTION)
+            near = self._near(draft.new_cuts)
+            worth_mending = round_.is_large and len(self.blocks) > 1 and 0 < near.mean() < _MOST_SHARE_TO_MEND
+            if not worth_mending or (solution := round_.mend(solution, near, most_dollars)) is None:
+                solution, most_dollars = round_.relax(), None
         self.bound = math.inf
         return round_, None
+
+    def _near(self, cuts: Flags) -> Flags:
+        """The intervals of the steps within half a day of these cuts."""
+        reach = self.horizon.grid.steps_per_day // 2
+        counts = np.cumsum(np.pad(cuts, (reach + 1, reach)))
+        return self.steps.repeat(self.steps.count(counts[2 * reach + 1 :] > counts[: len(cuts)]) > 0)
 
     def _refine_whole(self, round_: Round) -> None:
         """Split steps under branch and bound. With on/off equipment, some time is kept back to polish its plan."""

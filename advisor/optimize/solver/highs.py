@@ -14,7 +14,7 @@ from advisor.common.arrays import Flags, Floats, Ints
 from advisor.common.errors import CheckError
 from advisor.optimize.solver.expressions import Expression as Expression
 from advisor.optimize.solver.expressions import LinearRows, linear_terms
-from advisor.optimize.solver.warm_start import NO_CYCLE, Arrays, WarmStart
+from advisor.optimize.solver.warm_start import Arrays, WarmStart
 
 _LARGEST_NUMBER = 1e14
 _STATUS = highspy.HighsModelStatus
@@ -48,7 +48,7 @@ class Program:
         self.variables: list[Any] = []
         self._column_of: dict[int, int] = {}
         self.lower = self.upper = self._row_lower = self._row_upper = self._entry_value = np.zeros(0)
-        self.integers = self.cycle_of = np.zeros(0, dtype=np.int64)
+        self.integers = self.interval_of = np.zeros(0, dtype=np.int64)
         self._row_numbers = self._entry_row = self._entry_column = np.zeros(0, dtype=np.int64)
         self.rows_ever = 0
         """Rows are numbered in the order in which they come."""
@@ -61,15 +61,16 @@ class Program:
         self.set_objective(objective.expr)
 
     def add_columns(
-        self, variables: list[Any], lower: Floats, upper: Floats, whole: Flags, cycles: Ints | None = None
+        self, variables: list[Any], lower: Floats, upper: Floats, whole: Flags, at: Ints | None = None
     ) -> None:
+        """`at` gives the interval that each belongs to, for `interval_of`. Others have -1."""
         first = len(self.variables)
         _check_limits(lower, upper)
         self.variables += variables
         self._column_of.update(zip(map(id, variables), range(first, len(self.variables)), strict=True))
         self.lower, self.upper = np.append(self.lower, lower), np.append(self.upper, upper)
         self.integers = np.append(self.integers, first + np.flatnonzero(whole))
-        self.cycle_of = np.append(self.cycle_of, np.full(len(variables), NO_CYCLE) if cycles is None else cycles)
+        self.interval_of = np.append(self.interval_of, np.full(len(variables), -1) if at is None else at)
         _accepted(self.highs.addVars(len(variables), self.lower[first:], self.upper[first:]))
 
     def remove_variables(self, variables: list[Any]) -> None:
@@ -167,11 +168,16 @@ class Program:
             activity[rows] += rates * rise
         return values
 
-    def start_by_cycle(self, costs: Floats, time_limit_s: float) -> None:
-        """Find a basis to start the next linear solve from, by way of each column's `cycle_of`."""
+    def start_by_cycle(
+        self, costs: Floats, cycle_of: Ints, time_limit_s: float, held: tuple[Ints, Floats] | None = None
+    ) -> None:
+        """Find a basis to start the next linear solve from, by way of each column's cycle."""
+        lower, upper, warm_start = self.lower.copy(), self.upper.copy(), WarmStart() if held else self._warm_start
+        if held:
+            lower[held[0]] = upper[held[0]] = held[1]
         entries = self._entry_row, self._entry_column, self._entry_value
-        whole = Arrays(costs, self.lower, self.upper, self._row_lower, self._row_upper, *entries)
-        if (basis := self._warm_start.basis(whole, self.cycle_of, time_limit_s)) is not None:
+        whole = Arrays(costs, lower, upper, self._row_lower, self._row_upper, *entries)
+        if (basis := warm_start.basis(whole, cycle_of, time_limit_s)) is not None:
             _accepted(self.highs.setBasis(basis))
 
     def solve(

@@ -24,8 +24,6 @@ class Edits:
     """The rows that have come and gone since HiGHS last saw the model."""
 
     program: Program
-    cycle_of: Ints
-    """For each interval."""
     old_rows: list[int] = field(default_factory=list)
     new_rows: LinearRows = field(default_factory=LinearRows)
 
@@ -63,7 +61,7 @@ class IncrementalBlock:
     def variables(
         self, name: str, keys: Sequence[Hashable], upper: Floats | float, at: Ints | None = None, *, whole: bool = False
     ) -> list[Any]:
-        """A variable from zero to `upper` for each key. `at` gives an interval of the cycle that each belongs to."""
+        """A variable from zero to `upper` for each key. `at` gives the interval that each belongs to."""
         if self._block is not None and name not in self._made:
             domain = NonNegativeIntegers if whole else NonNegativeReals
             self._block.add_component(name, Var(AnyIndex, dense=False, domain=domain))
@@ -74,8 +72,9 @@ class IncrementalBlock:
             new_keys, most = [keys[place] for place in places], np.broadcast_to(upper, len(keys))[places]
             new = self._new_variables(name, new_keys, most)
             made.update(zip(new_keys, new, strict=True))
-            cycles = None if at is None else self._edits.cycle_of[at[places]]
-            program.add_columns(new, np.zeros(len(new)), most, np.full(len(new), whole), cycles)
+            program.add_columns(
+                new, np.zeros(len(new)), most, np.full(len(new), whole), None if at is None else at[places]
+            )
         return [made[key] for key in keys]
 
     def _new_variables(self, name: str, keys: list[Hashable], upper: Floats) -> list[Any]:

@@ -39,6 +39,13 @@ class ShiftableBlock(DeviceBlock):
         reaches_out = np.bincount(window, self.up_kw * ~inside) > 0
         return -self.device.step_hours * float(self.down_kw[inside & reaches_out[window]].sum())
 
+    def most_change_kwh(self, inside: Flags) -> float:
+        """The penalty, and what the windows that reach inside can bring from outside."""
+        window, penalty = self.device.window_of + 1, self.device.moving_penalty
+        movable_kw = self.down_kw * (np.bincount(window, self.up_kw * inside) > 0)[window]
+        kwh = self.device.step_hours * float(movable_kw @ (penalty + ~inside))
+        return min(super().most_change_kwh(inside), kwh)
+
     def write(self, part: IncrementalBlock, caps: Sequence[PeakCap], rewards_load: Flags) -> DeviceTerms:
         self.terms = write_shiftable(part, self.device, self, self._joined_windows(part.steps), rewards_load)
         return self.terms

@@ -35,9 +35,22 @@ class StoreBlock(BudgetedBlock):
 
     def least_change_kwh(self, inside: Flags) -> float:
         """Each unbroken stretch can take out no more than one fill."""
+        return max(super().least_change_kwh(inside), -self._fills_kwh(inside))
+
+    def _fills_kwh(self, inside: Flags) -> float:
         stretches = int(inside[0]) + int(np.count_nonzero(inside[1:] & ~inside[:-1]))
-        one_fill_kwh = self.device.capacity_kwh * self.device.discharge_efficiency
-        return max(super().least_change_kwh(inside), -stretches * one_fill_kwh)
+        return stretches * self.device.capacity_kwh * self.device.discharge_efficiency
+
+    def most_change_kwh(self, inside: Flags) -> float:
+        """Each stretch can add one fill, and the losses of cycling all the time."""
+        store, count, most_kwh = self.device, int(np.count_nonzero(inside)), super().most_change_kwh(inside)
+        up_kw, down_kw = float(self.up_kw.max()), float(self.down_kw.max())
+        if not (most_kwh and down_kw):
+            return most_kwh
+        round_trip = store.charge_efficiency * store.discharge_efficiency
+        kept_kwh = self._fills_kwh(inside) + count * (1 - store.retention) * store.capacity_kwh
+        charged_kwh = (count * store.step_hours + kept_kwh / down_kw) / (1 / up_kw + round_trip / down_kw)
+        return min(most_kwh, kept_kwh + (1 - round_trip) * charged_kwh)
 
     def write(self, part: IncrementalBlock, caps: Sequence[PeakCap], rewards_load: Flags) -> DeviceTerms:
         self.terms, self._stored = write_store(part, self.device, self, caps, rewards_load)
