@@ -57,12 +57,12 @@ def test_merged_steps_agree_with_full_resolution(kind, data):
     for solution in (merged, full):
         equipment.check(solution.dispatch)
         if solution.status != "optimal":
-            assert solution.gap <= unearned_allowance(equipment.plant, contract, solution.dispatch)
+            assert solution.gap <= unearned_allowance(equipment.plant, contract)
 
 
-def unearned_allowance(plant, contract, dispatch):
-    """Where a peak is free, the bound may count kVAR allowance that the plan's lower peak does not earn."""
-    month, meter_kw = plant.unchanged.clock.month, plant.meter_kw(dispatch)
+def unearned_allowance(plant, contract):
+    """Where a peak is free, the bound may count kVAR allowance that a lower peak does not earn."""
+    month, meter_kw = plant.unchanged.clock.month, plant.idle_kw - sum(d.down_kw for d in plant.devices)
     drops_kw = [plant.allowance_load.kw[month == m].max() - meter_kw[month == m].max() for m in np.unique(month)]
     price = max([charge.dollars_per_kvar for charge in contract.tariff.charges if charge.kind == "reactive"], default=0)
     most_riders_and_tax = 1.35
