@@ -145,9 +145,14 @@ def _solved(year: Year, priced: PricedOption, solver: Settings) -> PricedOption:
     saved = {name: one.solution.cost - best.solution.cost for name, (_, one) in without.items() if one.solution}
     same_sizes = best.dispatch.sizes == optimum.dispatch.sizes
     priced = _with_optimum(year, replace(priced, backtest=backtest if same_sizes else None), best, saved)
-    expected = replace(_expected(year, case, best), best_case=True)
+    return _or_unchanged(year, _counting_on_optimum(year, priced))
+
+
+def _counting_on_optimum(year: Year, priced: PricedOption) -> PricedOption:
+    assert priced.optimum
+    expected = replace(_expected(year, priced.case, priced.optimum), best_case=True)
     option = replace(priced.option, first_year=expected.first_year, expected=expected)
-    return _or_unchanged(year, replace(priced, option=option, advised=(case, best)))
+    return replace(priced, option=option, advised=(priced.case, priced.optimum))
 
 
 def _without_each_purchase(
@@ -185,7 +190,8 @@ def improved(year: Year, priced: PricedOption, plans: Sequence[Dispatch]) -> Pri
     """With a best case that is no worse than these plans for the same equipment."""
     if priced.optimum is None or (best := priced.case.improved(priced.optimum, plans)) is priced.optimum:
         return priced
-    return _with_optimum(year, priced, best)
+    priced = _with_optimum(year, priced, best)
+    return _counting_on_optimum(year, priced) if priced.option.expected and priced.option.expected.best_case else priced
 
 
 def replayed(year: Year, priced: PricedOption) -> PricedOption:

@@ -29,10 +29,9 @@ _DEFAULTS = AdviceSettings()
 
 def advise(scenario: Scenario, settings: AdviceSettings = _DEFAULTS, progress: Progress | None = None) -> Advice:
     """Raises InputError for bad input, and CheckError if a plan fails the exact bill or its assets' rules."""
+    settings = replace(settings, time_limit_s=settings.time_limit_s or scenario.time_limit_s)
     try:
-        return _advise(
-            scenario, replace(settings, time_limit_s=settings.time_limit_s or scenario.time_limit_s), progress
-        )
+        return _advise(scenario, settings, progress)
     except InputError as error:
         # A load that was misread is the likelier cause of a service limit that cannot be held.
         sites = (site for site in scenario.sites if site.service_limit_kw and str(error).startswith(site.where))
@@ -131,9 +130,7 @@ def _advice(scenario: Scenario, sites: tuple[SiteAdvice, ...], groups: Mapping[s
         groups=groups,
         rider_set=next(filter(None, map(scenario.catalog.riders_of, tariffs)), None),
     )
-    said, sentence = (
-        caveats(scenario, shown, advice.group_terms),
-        summary.portfolio_summary(shown, saving, advice.group_terms),
-    )
+    said = caveats(scenario, shown, advice.group_terms)
+    sentence = summary.portfolio_summary(shown, saving, advice.group_terms)
     advice = replace(advice, summary=sentence, warnings=(*site_warnings(sites), *said), caveats=said)
     return replace(advice, first_screen=portfolio_screen(advice))

@@ -146,7 +146,7 @@ def _in_words(site: SiteAdvice, standing: Standing, choice: Choice, of_purchases
         *year.equipment.notes,
         *of_purchases,
     ]
-    notes += [note for one in priced if one.backtest for note in one.backtest.notes]
+    notes += [note for one in priced if one.backtest and standing.settings.replay for note in one.backtest.notes]
     asked = [question for one in priced for question in open_questions(one.tariff.name, one.verdict)]
     warnings = (
         *([] if site.recommended else [Note("no_recommendation", f"There is no recommendation: {why_none}.")]),
