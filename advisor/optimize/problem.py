@@ -66,7 +66,7 @@ class ImportLimitError(Exception):
 
     def __init__(self, interval: int, over_kw: float, proven: bool) -> None:
         super().__init__(interval, over_kw, proven)
-        self.interval = self.half_hour = interval
+        self.interval = interval
         """Where the closest plan exceeds it most."""
         self.over_kw = over_kw
         """By how much."""

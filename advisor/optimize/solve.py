@@ -37,8 +37,7 @@ def solve(
     search = Search(problem, rebill, time.monotonic() + settings.time_limit_s, settings)
     search.run()
     if settings.model_file:
-        search.model.use_steps(search.steps, search.guesses)
-        save_model(search.model.pyomo, problem.plant.unchanged.clock, settings.model_file)
+        save_model(search.named_model().pyomo, problem.plant.unchanged.clock, settings.model_file)
     if search.best is None:
         assert problem.plant.import_limit_kw is not None, "without a limit, doing nothing is a plan"
         over_kw = search.horizon.idle_kw - problem.plant.import_limit_kw

@@ -9,7 +9,7 @@ from advisor.optimize.formulation.tiers import TieredCharges
 from advisor.optimize.horizon.horizon import Horizon
 from advisor.optimize.horizon.peaks import DemandRanges, Peaks
 from advisor.optimize.horizon.pieces import PricedBlocks
-from advisor.optimize.solver.expressions import Expression, linear_terms, weighted
+from advisor.optimize.solver.expressions import Expression, linear_terms, scaled
 from advisor.tariff.charges import Charge
 from advisor.tariff.contract import RateOrMinimum
 from advisor.tariff.determinants import (
@@ -99,7 +99,7 @@ class BillModel:
                 case _:
                     assert_never(rider)
         access, tax = account.access_charge_per_month or 0.0, account.sales_tax_percent / 100
-        return _times((1 + fees) * (1 + tax), _times(1 + percentages, base + access) + fuel) + export
+        return scaled((1 + fees) * (1 + tax), scaled(1 + percentages, base + access) + fuel) + export
 
     def _fuel(self, rider: FuelRider, cycle: int) -> Expression:
         month, voltage = self._horizon.cycles[cycle].month, self._contract.account.voltage
@@ -116,7 +116,7 @@ class BillModel:
                 blocks = self._blocks(rate, cycle)
                 quantity = self._determinant(charge, cycle, earlier, ranged=len(blocks) > 1)
                 if len(blocks) == 1:
-                    return _times(blocks[0][1], quantity.value)
+                    return scaled(blocks[0][1], quantity.value)
                 return self.tiers.dollars(key, [(None, blocks)], quantity, exactly(0.0))
             case HoursUseBands():
                 bands = [(float(hours) if hours else None, self._blocks(blocks, cycle)) for hours, blocks in rate.bands]
@@ -156,9 +156,3 @@ class BillModel:
             (None if edge is None else float(edge) * stretch, dollars * self._price(price, cycle))
             for edge, price in rate.tiers
         ]
-
-
-def _times(factor: float, expression: Expression) -> Expression:
-    """The product as a flat sum, which Pyomo would leave nested."""
-    constant, coefficients, variables = linear_terms(expression)
-    return weighted(zip((factor * each for each in coefficients), variables, strict=True), factor * constant)

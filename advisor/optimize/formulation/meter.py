@@ -9,8 +9,11 @@ from advisor.optimize.formulation.bill import BillModel
 from advisor.optimize.formulation.devices.terms import DeviceTerms
 from advisor.optimize.horizon.horizon import Horizon
 from advisor.optimize.horizon.steps import groups
-from advisor.optimize.solver.expressions import Expression, total, weighted
+from advisor.optimize.solver.expressions import Expression, scaled, total, weighted
 from advisor.optimize.solver.part import IncrementalBlock, StepVariable
+
+_FEW_FLOWS = 6
+"""With no more, HiGHS is faster without the meter variable."""
 
 
 class Room(NamedTuple):
@@ -32,28 +35,33 @@ class MeterModel:
         self._part, self._horizon, self._bill, self._devices = part, horizon, bill, devices
         self._peak_kw = list(bill.demands.peak_kw.values())
         steps = part.steps
-        self.meter_kwh = part.step_variable("meter_kwh", np.full(len(steps), np.inf))
         surplus_kwh = steps.kwh(horizon.surplus_kw)
         self.exported_kwh = part.step_variable("exported_kwh", surplus_kwh, surplus_kwh > 0)
-        self._write_balance()
+        self.meter_kwh = self._write_balance()
         self._write_sums()
 
-    def _write_balance(self) -> None:
-        horizon, steps, meter, exported = self._horizon, self._part.steps, self.meter_kwh, self.exported_kwh
+    def _write_balance(self) -> StepVariable:
+        horizon, steps, exported = self._horizon, self._part.steps, self.exported_kwh
         idle_kwh, least_kwh = steps.kwh(horizon.idle_kw).tolist(), steps.kwh(horizon.least_kw).tolist()
-        raising = [flow for flow in (exported, *(device.raising for device in self._devices)) if flow]
-        lowering = [flow for flow in (meter, *(device.lowering for device in self._devices)) if flow]
-        others = [device.other_kwh for device in self._devices if device.other_kwh]
+        flows = [
+            (1.0, exported),
+            *((1.0, d.raising) for d in self._devices),
+            *((-1.0, d.lowering) for d in self._devices),
+        ]
+        flows, runs = [(sign, flow) for sign, flow in flows if flow], [d.run_kwh for d in self._devices if d.run_kwh]
 
-        @self._part.step_rows(meter)
+        @self._part.step_definition("meter_kwh", substitute=len(flows) <= _FEW_FLOWS and not exported)
         def meter_adds_up(step: int) -> Any:
-            """meter + delivered = idle + charged + exported"""
-            drawn = [flow[step] for flow in raising if step in flow] + [term for kwh in others for term in kwh(step)]
-            return total([flow[step] for flow in lowering if step in flow]) == total(drawn, idle_kwh[step])
+            changes = [(sign, flow[step]) for sign, flow in flows if step in flow]
+            for run_kwh in runs:
+                changes += run_kwh(step)
+            return weighted(changes, idle_kwh[step])
 
         @self._part.step_rows(np.flatnonzero(steps.count(horizon.down_kw > horizon.idle_kw + 1e-9)).tolist())
         def never_exports(step: int) -> Any:
-            return meter[step] >= least_kwh[step]
+            return meter_adds_up[step] >= least_kwh[step]
+
+        return meter_adds_up
 
     def _write_sums(self) -> None:
         horizon, steps, energy = self._horizon, self._part.steps, self._bill.energy
@@ -75,7 +83,7 @@ class MeterModel:
 
         @self._part.rows(sums(energy.hourly_dollars, groups(horizon.cycle_of[steps.starts], priced)))
         def hourly_prices_add_up(dollars: Any, members: list[int]) -> Any:
-            return dollars == weighted((prices[step], meter[step]) for step in members)
+            return dollars == total(term for s in members for term in scaled(prices[s], meter[s]).args)
 
     def _allowed_kwh(self, room: Room) -> Expression:
         terms = [(room.hours, self._peak_kw[room.peak])]
@@ -94,7 +102,7 @@ class MeterModel:
         def device_fits_under_peak(room: Room, own: int) -> Any:
             (step,) = room.steps
             others = [(-1.0, d.raising[step]) for n, d in enumerate(self._devices) if n != own and step in d.raising]
-            return weighted([(1.0, self.meter_kwh[step]), *others]) <= self._allowed_kwh(room)
+            return self.meter_kwh[step] + weighted(others) <= self._allowed_kwh(room)
 
     def write_import_limit(self, over_limit_kw: Any) -> None:
         horizon, steps = self._horizon, self._part.steps

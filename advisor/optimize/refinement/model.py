@@ -38,7 +38,13 @@ def bill_alone(horizon: Horizon, peaks: Peaks, ranges_kw: DemandRanges) -> tuple
 
 class DispatchModel:
     def __init__(
-        self, horizon: Horizon, peaks: Peaks, blocks: Sequence[DeviceBlock], ranges_kw: DemandRanges, *, named: bool
+        self,
+        horizon: Horizon,
+        peaks: Peaks,
+        blocks: Sequence[DeviceBlock],
+        ranges_kw: DemandRanges,
+        *,
+        named: bool = False,
     ) -> None:
         """Only a `named` model can be saved."""
         self.horizon, self.peaks, self.blocks = horizon, peaks, blocks

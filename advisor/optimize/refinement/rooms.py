@@ -49,14 +49,19 @@ class Rooms:
         level, kvar = np.append(levels.kw, np.inf)[peak_of], levels.capacitor_kvar
         most_kw = meter.mean(self._horizon.most_kw)
         binds = most_kw > meter.most_kw(level, kvar) + 1e-9
-        first, count = window_steps(meter, steps)
+        binding = steps.count(binds)
+        if meter.kvar is None:
+            sums = binding * steps.interval_hours, steps.kwh(most_kw * ~binds), np.zeros(len(steps))
+        else:
+            per_peak, per_kvar, constant = meter.tangent(level, kvar)
+            sums = (
+                steps.kwh(per_peak * binds),
+                steps.kwh(np.where(binds, constant, most_kw)),
+                steps.kwh(per_kvar * binds),
+            )
         # A step within a window stands for all of it.
-        scale = np.maximum(meter.window_intervals / steps.lengths, 1.0)
-        per_peak, per_kvar, constant = meter.tangent(level, kvar)
-        hours, kwh = steps.kwh(per_peak * binds) * scale, steps.kwh(np.where(binds, constant, most_kw)) * scale
-        kwh_per_kvar, binding = steps.kwh(per_kvar * binds) * scale, steps.count(binds)
-        chosen = np.flatnonzero(binding)
-        columns = (first, count, peak_of[steps.starts], binding, hours, kwh, kwh_per_kvar)
+        scale, chosen = np.maximum(meter.window_intervals / steps.lengths, 1.0), np.flatnonzero(binding)
+        columns = (*window_steps(meter, steps), peak_of[steps.starts], binding, *(kwh * scale for kwh in sums))
         for start, length, peak, intervals, *room in zip(*(column[chosen].tolist() for column in columns), strict=True):
             tangent = (intervals if length == 1 else 0) if meter.kvar is None else f"{levels.kw[peak]:.8g}_{kvar:.8g}"
             if (key := (steps.keys[start], length, peak, tangent)) not in self.shared:

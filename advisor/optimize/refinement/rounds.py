@@ -25,7 +25,7 @@ from advisor.optimize.solver.warm_start import LINEAR_OPTIONS
 _NEGLIGIBLE_DOLLARS = 0.002
 _WELL_INSIDE = 0.02
 _FEW_MONTHS = 3
-_COLUMNS_WORTH_SPLITTING = 8000
+_COLUMNS_WORTH_SPLITTING = 12_000
 
 
 class OutOfTimeError(Exception):

@@ -11,7 +11,7 @@ from advisor.assets.plant import Dispatch
 from advisor.common.arrays import Flags, Floats, Ints
 from advisor.common.errors import CheckError
 from advisor.optimize.horizon.horizon import Horizon
-from advisor.optimize.horizon.peaks import DemandRanges, Peaks
+from advisor.optimize.horizon.peaks import DemandRanges, PeakLevels, Peaks
 from advisor.optimize.horizon.reach import TOLERANCE_KW
 from advisor.optimize.horizon.steps import TimeAggregation, changes
 from advisor.optimize.problem import ImportLimitError, Problem, Rebill, Settings
@@ -46,14 +46,21 @@ class Search:
         self.blocks = [block_for(device) for device in problem.plant.devices]
         self.horizon = Horizon(problem, self.blocks)
         self.peaks = Peaks(self.horizon)
-        self.model = DispatchModel(self.horizon, self.peaks, self.blocks, {}, named=settings.model_file is not None)
+        self.model = DispatchModel(self.horizon, self.peaks, self.blocks, {})
         self.guesses = self.peaks.guesses()
+        self._levels_tried: list[PeakLevels] = []
         self.steps = self._first_steps()
         self.best: Dispatch | None = None
         self.cost, self.bound, self.rounds, self.timed_out = math.inf, -math.inf, 0, False
         plant = problem.plant
         if plant.import_limit_kw is None or np.all(self.horizon.idle_kw <= plant.import_limit_kw + TOLERANCE_KW):
             self._offer(plant.idle)
+
+    def named_model(self) -> DispatchModel:
+        """The model over the last steps, written afresh with a name on every variable and row."""
+        model = DispatchModel(self.horizon, self.peaks, self.blocks, {}, named=True)
+        model.use_steps(self.steps, [*self.peaks.guesses(), *self._levels_tried])
+        return model
 
     def _first_steps(self) -> TimeAggregation:
         """Cut at cycles, price periods, the devices' own edges, and where the load crosses a guessed cap."""
@@ -129,7 +136,7 @@ class Search:
         self._check_time()
         self.peaks.narrow(ranges_kw)
         holds = self.model.holds_kept_peaks
-        self.model = DispatchModel(self.horizon, self.peaks, self.blocks, ranges_kw, named=False)
+        self.model = DispatchModel(self.horizon, self.peaks, self.blocks, ranges_kw)
         self.model.holds_kept_peaks, self.guesses = holds, self.peaks.guesses()
         self.steps = self._first_steps()
 
@@ -267,6 +274,7 @@ class Search:
         self.bound = max(self.bound, round_.bound)
         draft, levels = round_.draft(solution)
         self.guesses = [self.guesses[0], levels]
+        self._levels_tried.append(levels)
         if draft.allowed:
             self._offer(draft.dispatch)
         return draft
@@ -281,7 +289,7 @@ class Search:
             replace(self._problem, plant=plant),
             self._rebill,
             self._deadline_s,
-            replace(self._settings, model_file=None),
+            self._settings,
         )
         search.model.holds_kept_peaks = hold_kept_peaks
         try:

@@ -26,6 +26,14 @@ def total(variables: Iterable[Any], constant: float = 0.0) -> Expression:
     return LinearExpression([*variables, constant])
 
 
+def scaled(factor: float, expression: Expression) -> Expression:
+    """The product as a flat sum, which Pyomo would leave nested."""
+    coefficients: list[float] = []
+    variables: list[Any] = []
+    constant = _collect(expression, factor, coefficients, variables)
+    return weighted(zip(coefficients, variables, strict=True), constant)
+
+
 def linear_terms(expression: Expression) -> tuple[float, list[float], list[Any]]:
     """An expression's constant, coefficients and variables. A variable may come more than once."""
     coefficients: list[float] = []
@@ -47,6 +55,8 @@ def _collect(expression: Expression, factor: float, coefficients: list[float], v
             variables.append(term)
         elif kind is float or kind is int:
             constant += factor * term
+        elif kind is LinearExpression:
+            constant += _collect(term, factor, coefficients, variables)
         else:
             repn = generate_standard_repn(term, quadratic=False)
             if not repn.is_linear():

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import wraps
 from typing import Any
 
 import numpy as np
@@ -41,7 +42,7 @@ class Edits:
 class IncrementalBlock:
     """A key must settle its variable or row entirely: while the key is asked for, what it first made is kept.
 
-    Only a model that is to be saved needs a Pyomo `block` to name them. Without one it is built in half the time.
+    Only a model that is to be saved needs a Pyomo `block` to name them. It is written only once.
     """
 
     steps: TimeAggregation
@@ -53,10 +54,7 @@ class IncrementalBlock:
     def _drop(self, name: str, keys: Iterable[Hashable]) -> list[Any]:
         """Forget and return what exists under a name and is no longer asked for."""
         made = self._made.setdefault(name, {})
-        gone = sorted(made.keys() - keys)
-        for key in gone if self._block is not None else ():
-            del self._block.component(name)[key]
-        return [made.pop(key) for key in gone]
+        return [made.pop(key) for key in made.keys() - keys]
 
     def variables(
         self, name: str, keys: Sequence[Hashable], upper: Floats | float, at: Ints | None = None, *, whole: bool = False
@@ -115,6 +113,23 @@ class IncrementalBlock:
                         self._block.component(name).add(key, relation)
 
         return write
+
+    def step_definition(self, name: str, *, substitute: bool) -> Callable[[Rule], StepVariable]:
+        """Decorate a rule of one step to have a variable, not below zero, that equals it by a row of the rule's name.
+
+        With `substitute`, the rule's expression stands wherever the variable would, and nothing holds it above zero.
+        """
+
+        def define(rule: Rule) -> StepVariable:
+            if substitute and self._block is None:
+                known = self._made.get(name, {})
+                self._made[name] = {k: known[k] if k in known else rule(s) for s, k in enumerate(self.steps.keys)}
+                return dict(enumerate(self._made[name].values()))
+            variable = self.step_variable(name, np.full(len(self.steps), np.inf))
+            self.step_rows(variable)(wraps(rule)(lambda step: variable[step] == rule(step)))
+            return variable
+
+        return define
 
     def step_rows(self, places: Iterable[int]) -> Callable[[Rule], None]:
         """Decorate a rule of one step to have a row for each of these steps."""

@@ -1,13 +1,13 @@
 """What a device adds to the rest of the model, and what it is told of it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from advisor.common.arrays import Flags, Floats
-from advisor.optimize.solver.expressions import Expression, weighted
+from advisor.optimize.solver.expressions import weighted
 from advisor.optimize.solver.part import IncrementalBlock, StepVariable
 
 
@@ -25,8 +25,8 @@ class DeviceTerms:
     raising: StepVariable = field(default_factory=dict)
     lowering: StepVariable = field(default_factory=dict)
     """The kWh that it adds to the meter, and takes off it."""
-    other_kwh: Callable[[int], list[Expression]] | None = None
-    """For a step, any other terms by which it changes the meter."""
+    run_kwh: Callable[[int], Iterable[tuple[float, Any]]] | None = None
+    """For a step, the kWh that each binary start adds to the meter."""
     dollars: list[tuple[float, Any]] = field(default_factory=list)
     size: list[Any] = field(default_factory=list)
     """With sizing: its kW, then any kWh."""

@@ -1,6 +1,6 @@
 """A load that runs unbroken: a binary for each start other than its baseline's."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from advisor.optimize.formulation.devices.terms import DeviceTerms, PeakCap
 from advisor.optimize.horizon.reach import TOLERANCE_KW
 from advisor.optimize.horizon.runs import RunOptions
 from advisor.optimize.horizon.steps import TimeAggregation, groups
-from advisor.optimize.solver.expressions import Expression, total, weighted
+from advisor.optimize.solver.expressions import total, weighted
 from advisor.optimize.solver.part import IncrementalBlock
 
 
@@ -51,8 +51,8 @@ def run_terms(options: RunOptions, starts: dict[int, Any], steps: TimeAggregatio
         kwh_of.tolist(),
     )
 
-    def moved_kwh(step: int) -> list[Expression]:
+    def run_kwh(step: int) -> Iterable[tuple[float, Any]]:
         entries = slice(ends[step], ends[step + 1])
-        return list(weighted(zip(kwh_list[entries], map(starts.get, option_list[entries]), strict=True)).args)
+        return zip(kwh_list[entries], map(starts.get, option_list[entries]), strict=True)
 
-    return DeviceTerms(other_kwh=moved_kwh)
+    return DeviceTerms(run_kwh=run_kwh)
