@@ -186,6 +186,9 @@ class Search:
         if any(not block.storage for block in self.model.hours_limited) and not (ranges_kw and (halves or comes_later)):
             draft, levels = round_.draft(solution)
             self._polish(rationed(self.horizon, draft.dispatch, self.peaks.caps_kw(levels)))
+        if round_.is_large and not only_hours and not ranges_kw:
+            # Each round of so large a model takes seconds, so a plan comes before any splitting.
+            self._polish(round_.draft(round_.dive(solution))[0].dispatch)
         if loose and only_hours and not (halves or comes_later or self.closed) and self.best is not None:
             round_.prune(self.cost)
             self.bound = max(self.bound, round_.bound)
