@@ -1,24 +1,20 @@
-"""The share of the optimum's saving that control without foresight keeps, and the time that the replay adds.
+"""The share of the optimum's saving that the controller keeps, and the time that a replay takes.
 
-The loads are sorted by name. The controller's method and settings were chosen on the first, third, fifth and so on,
-and on 102 loads made from those alone: moved by whole weeks, summed in pairs, with noise and with other batteries.
-The others were held out of that search. They are not wholly independent: their worst days were read once, which led
-to three changes of method, and their summary figures were known during the search.
+Meters with two years or more are read from a folder `loads-years` beside the loads. Each year after the first is
+replayed with the one before as its history. The single years start knowing nothing.
 """
 
-import json
-import subprocess
-import sys
-import tempfile
 import time
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
-from statistics import median
+from statistics import mean, median
 
 from advisor.assets.fitting import equip
 from advisor.assets.kinds.battery import Battery
 from advisor.assets.plant import Dispatch
 from advisor.billing.bill import bill_load
+from advisor.billing.usage import measure
 from advisor.control.simulate import replay
 from advisor.meter.load import Load
 from advisor.meter.read import read_load
@@ -27,41 +23,46 @@ from advisor.optimize.solve import solve
 from advisor.tariff.books import rate_book
 from advisor.tariff.contract import Contract
 from advisor.tariff.cycles import billing_cycles
+from advisor.tariff.history import PeakHistory
 
 SCHEDULES = ("TOU-GSD-7", "PLM-8")
 POWER_SHARE, HOURS = 0.25, 2
-REPEATS = 3
+Year = tuple[Load, Load | None]
+"""A year, and the one before it."""
 
 
 def run(loads: Path) -> None:
-    files = sorted(loads.glob("*.csv"))
-    # The reactive charge is left out, because a battery does not act on it.
-    meters = {file.stem: replace(read_load(file), kvar=None) for file in files}
-    shares = {name: [_share_kept(load, schedule) for schedule in SCHEDULES] for name, load in meters.items()}
-    names = list(shares)
+    pairs = [pair for file in sorted(loads.with_name("loads-years").glob("*.csv*")) for pair in _pairs(_read(file))]
+    singles: list[Year] = [(_read(file), None) for file in sorted(loads.glob("*.csv"))]
     print(f"Percent of the optimum's saving kept: {HOURS}-hour battery of {POWER_SHARE:.0%} of peak, no riders.\n")
-    print(f"| Load | Half | {' | '.join(SCHEDULES)} |\n|---|---|{'---:|' * len(SCHEDULES)}")
-    for place, name in enumerate(names):
-        print(f"| {name} | {'held out' if place % 2 else 'tuning'} | {' | '.join(f'{s:.1f}' for s in shares[name])} |")
-    print(f"\n| Loads | {' | '.join(f'{s} median | worst' for s in SCHEDULES)} |\n|---|{'---:|' * 2 * len(SCHEDULES)}")
-    for label, chosen in (("Tuning half", names[::2]), ("Held-out half", names[1::2]), ("All", names)):
-        if columns := list(zip(*(shares[name] for name in chosen), strict=True)):
-            print(f"| {label} | {' | '.join(f'{median(column):.1f} | {min(column):.1f}' for column in columns)} |")
-
-    print(f"\nSeconds of `advisor advise` as a whole process, best of {REPEATS}; the site is on {SCHEDULES[1]}.\n")
-    print("| Load | With `--no-replay` | Added by the replay | Ratio |\n|---|---:|---:|---:|")
-    for file in files[::3]:
-        without_s, with_s = _advise_seconds(file, _battery(meters[file.stem]))
-        print(f"| {file.stem} | {without_s:.2f} | {with_s - without_s:.2f} | {with_s / without_s - 1:.2f} |")
+    print("| Years | Schedule | Mean | Median | Worst | CPU seconds a replay |\n|---|---|---:|---:|---:|---:|")
+    for label, years in ((f"{len(pairs)} with the year before", pairs), (f"{len(singles)} with no history", singles)):
+        for schedule in SCHEDULES if years else ():
+            _print_row(label, schedule, [_replayed(schedule, *year) for year in years])
 
 
-def _battery(load: Load) -> Battery:
+def _print_row(label: str, schedule: str, results: Sequence[tuple[float, float]]) -> None:
+    shares, seconds = zip(*results, strict=True)
+    figures = f"{mean(shares):.1f} | {median(shares):.1f} | {min(shares):.1f} | {median(seconds):.2f}"
+    print(f"| {label} | {schedule} | {figures} |", flush=True)
+
+
+def _read(file: Path) -> Load:
+    """Without kVAR, because a battery does not act on the reactive charge."""
+    return replace(read_load(file), kvar=None)
+
+
+def _pairs(load: Load) -> Iterator[Year]:
+    year_of = (load.clock.month - load.clock.month[0]) // 12
+    for year in range(1, year_of[-1] + 1):
+        yield load.part(year_of == year), load.part(year_of == year - 1)
+
+
+def _replayed(schedule: str, load: Load, before: Load | None) -> tuple[float, float]:
+    """The percent kept, and the seconds taken."""
     power_kw = round(POWER_SHARE * float(load.kw.max()))
-    return Battery(power_kw=power_kw, energy_kwh=HOURS * power_kw)
-
-
-def _share_kept(load: Load, schedule: str) -> float:
-    equipment, cycles = equip([_battery(load)], load), billing_cycles(load)
+    assets = [Battery(power_kw=power_kw, energy_kwh=HOURS * power_kw)]
+    equipment, cycles = equip(assets, load), billing_cycles(load)
     plant, contract = equipment.plant, Contract(rate_book("2013").tariffs[schedule])
 
     def rebill(metered: Load) -> float:
@@ -70,25 +71,13 @@ def _share_kept(load: Load, schedule: str) -> float:
     def saving(dispatch: Dispatch) -> float:
         return rebill(load) - rebill(plant.metered(dispatch))
 
-    replayed = replay(plant, contract, cycles).dispatch
+    earlier, peaks = None, PeakHistory()
+    if before is not None:
+        earlier = equip(assets, before).plant
+        peaks = peaks.with_usage(measure(before, contract, billing_cycles(before)), contract.tariff)
+    started = time.process_time()
+    replayed = replay(plant, contract, cycles, earlier=earlier, peaks=peaks).dispatch
+    seconds = time.process_time() - started
     equipment.check_replay(replayed)
     best = saving(solve(Problem(plant, contract, cycles), rebill).dispatch)
-    return 100 * saving(replayed) / best if best > 0.01 else 100.0
-
-
-def _advise_seconds(file: Path, battery: Battery) -> tuple[float, float]:
-    with tempfile.TemporaryDirectory() as folder:
-        scenario = Path(folder, "scenario.toml")
-        scenario.write_text(
-            f'[[site]]\nload = {json.dumps(str(file.resolve()))}\ncurrent_schedule = "{SCHEDULES[1]}"\n'
-            f"[[site.battery]]\npower_kw = {battery.power_kw}\nenergy_kwh = {battery.energy_kwh}\n"
-        )
-
-        def seconds(*flags: str) -> float:
-            started = time.perf_counter()
-            command = [sys.executable, "-m", "advisor", "advise", str(scenario), "--json", *flags]
-            subprocess.run(command, check=True, capture_output=True)
-            return time.perf_counter() - started
-
-        pairs = [(seconds("--no-replay"), seconds()) for _ in range(REPEATS)]
-    return min(without_s for without_s, _ in pairs), min(with_s for _, with_s in pairs)
+    return 100 * saving(replayed) / best if best > 0.01 else 100.0, seconds

@@ -33,11 +33,15 @@ class RandomSite:
     equipment: Equipment
     contract: Contract
 
-    def saving(self) -> tuple[float, float]:
-        """What the checked replay saves against leaving the equipment idle, and what that would cost."""
-        plant, cycles = self.equipment.plant, billing_cycles(self.equipment.plant.unchanged)
-        run = replay(plant, self.contract, cycles)
+    def replayed(self):
+        plant = self.equipment.plant
+        run = replay(plant, self.contract, billing_cycles(plant.unchanged))
         self.equipment.check_replay(run.dispatch, run.unneeded_kw)
+        return run
+
+    def saving(self):
+        """What the replay saves against leaving the equipment idle, and what that would cost."""
+        plant, cycles, run = self.equipment.plant, billing_cycles(self.equipment.plant.unchanged), self.replayed()
         idle, steered = (
             float(bill_load(plant.metered(each), self.contract, cycles).unrounded_total) + plant.operating_cost(each)
             for each in (plant.idle, run.dispatch)
