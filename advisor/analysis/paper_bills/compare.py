@@ -6,7 +6,7 @@ from decimal import Decimal
 
 from advisor.analysis.paper_bills.paper import PricedBills, split_usage
 from advisor.billing.bill import bill_usage
-from advisor.optimize.bill_bounds.totals import ON_PEAK, Cell, CycleTotals, Split
+from advisor.optimize.bill_bounds.totals import ON_PEAK, CycleTotals, PriceBin, Split
 from advisor.results.bills import CycleRange, Tie
 from advisor.tariff.prices import values_of
 from advisor.tariff.schema import Tariff
@@ -65,9 +65,9 @@ def _dearest_period(year: Sequence[CycleTotals], tariffs: Sequence[Tariff]) -> t
         if charge.line_kind == "energy" and charge.period and not charge.demand
     ]
     for named_on_peak, _, tariff, period in sorted(prices, key=lambda price: price[:2], reverse=True):
-        cells = [totals.cells([tariff]) for totals in year]
-        chosen = [[cell.is_in(tariff, period) for cell in cycle] for cycle in cells]
-        if None in map(CycleTotals.known_kwh, year, cells, chosen):
+        bins = [totals.bins([tariff]) for totals in year]
+        chosen = [[price_bin.is_in(tariff, period) for price_bin in cycle] for cycle in bins]
+        if None in map(CycleTotals.known_kwh, year, bins, chosen):
             return tariff, period
         if named_on_peak:
             break
@@ -79,11 +79,11 @@ def _break_even_kwh(
 ) -> float | None:
     """The period's kWh at the tie, if every bill has the same share and every period reaches the bill's peak."""
     tariffs = [below.contract.tariff, above.contract.tariff]
-    cells = [totals.cells(tariffs) for totals in year]
-    chosen = [[cell.is_in(tariff, period) for cell in cycle] for cycle in cells]
+    bins = [totals.bins(tariffs) for totals in year]
+    chosen = [[price_bin.is_in(tariff, period) for price_bin in cycle] for cycle in bins]
 
     def splits(share: float) -> list[Split]:
-        return [_at_share(*cycle, share) for cycle in zip(year, cells, chosen, strict=True)]
+        return [_at_share(*cycle, share) for cycle in zip(year, bins, chosen, strict=True)]
 
     def lead(share: float) -> Decimal:
         at_share, totals = splits(share), []
@@ -98,18 +98,18 @@ def _break_even_kwh(
     return sum(kwh for split, inside in pairs for kwh, is_inside in zip(split.kwh, inside, strict=True) if is_inside)
 
 
-def _at_share(totals: CycleTotals, cells: Sequence[Cell], chosen: Sequence[bool], share: float) -> Split:
-    """The chosen cells get the share, or the nearest that fits. Within each side kWh go by what the hours can hold."""
-    peaks_kw = [totals.most_kw(cell) for cell in cells]
-    kwh = [0.0] * len(cells)
-    for places, sum_kwh in totals.sums(cells):
-        room = {c: peaks_kw[c] * cells[c].hours for c in places}
+def _at_share(totals: CycleTotals, bins: Sequence[PriceBin], chosen: Sequence[bool], share: float) -> Split:
+    """The chosen bins get the share, or the nearest that fits. Within each side kWh go by what the hours can hold."""
+    peaks_kw = [totals.most_kw(price_bin) for price_bin in bins]
+    kwh = [0.0] * len(bins)
+    for places, sum_kwh in totals.sums(bins):
+        room = {c: peaks_kw[c] * bins[c].hours for c in places}
         inside, outside = (sum(room[c] for c in places if chosen[c] == side) for side in (True, False))
         inside_kwh = min(max(share * totals.kwh, sum_kwh - outside), inside, sum_kwh)
         for c in places:
             if room[c]:
                 kwh[c] = room[c] * (inside_kwh / inside if chosen[c] else (sum_kwh - inside_kwh) / outside)
-    return Split(cells, kwh, peaks_kw)
+    return Split(bins, kwh, peaks_kw)
 
 
 def _first_fall_to_zero(lead: Callable[[float], Decimal]) -> float | None:

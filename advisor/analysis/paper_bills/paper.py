@@ -159,20 +159,20 @@ def _check_split(bill: PastBill, hours_of: Mapping[str, Flags]) -> None:
 def nominal_usage(totals: CycleTotals, tariff: Tariff) -> Determinants:
     """A usage that has every figure the bill settles. Its other kWh by period mean nothing; its peaks are the most."""
     require_bounded(tariff)
-    cells = totals.cells([tariff])
-    kwh = [0.0] * len(cells)
-    for inside, sum_kwh in totals.sums(cells):
+    bins = totals.bins([tariff])
+    kwh = [0.0] * len(bins)
+    for inside, sum_kwh in totals.sums(bins):
         if inside:
             kwh[inside[0]] = sum_kwh
-    return split_usage(totals, tariff, Split(cells, kwh, [totals.most_kw(cell) for cell in cells]))
+    return split_usage(totals, tariff, Split(bins, kwh, [totals.most_kw(price_bin) for price_bin in bins]))
 
 
 def split_usage(totals: CycleTotals, tariff: Tariff, split: Split) -> Determinants:
     kwh: dict[Slot, Decimal] = {}
     peaks_kw: dict[Slot, float] = {}
-    for cell, cell_kwh, kw in zip(split.cells, split.kwh, split.peak_kw, strict=True):
-        slot = cell.slots[tariff.name]
-        kwh[slot] = kwh.get(slot, Decimal(0)) + exact(round(cell_kwh, 7))
+    for price_bin, bin_kwh, kw in zip(split.bins, split.kwh, split.peak_kw, strict=True):
+        slot = price_bin.slots[tariff.name]
+        kwh[slot] = kwh.get(slot, Decimal(0)) + exact(round(bin_kwh, 7))
         peaks_kw[slot] = max(peaks_kw.get(slot, 0.0), round(kw, 7))
     peaks = {slot: Peak(exact(kw)) for slot, kw in peaks_kw.items()}
     return Determinants(totals.cycle, kwh, peaks, None if totals.kvar is None else Peak(exact(totals.kvar)))
@@ -223,18 +223,20 @@ def _priced(
 def _is_settled(branch: RateOrMinimum, year: Sequence[CycleTotals], contract: Contract, place: int) -> bool:
     """Whether the bill gives every quantity that a branch prices."""
     totals, tariff = year[place], contract.tariff
-    cells = totals.cells([tariff])
-    slots = [cell.slots[tariff.name] for cell in cells]
+    bins = totals.bins([tariff])
+    slots = [price_bin.slots[tariff.name] for price_bin in bins]
     charges = [charge for charge in branch.charges if contract.applies(charge, totals.cycle, frozenset().union(*slots))]
     priced_together = [
-        [cell.is_in(tariff, charge.period) for cell in cells] for charge in charges if charge.line_kind == "energy"
+        [price_bin.is_in(tariff, charge.period) for price_bin in bins]
+        for charge in charges
+        if charge.line_kind == "energy"
     ]
     for rider in branch.riders:
         if isinstance(rider, FuelRider):
             paid = [rider.price_for(totals.cycle.month, slot) for slot in slots]
             priced_together += [[price is entry for price in paid] for entry in rider.prices]
     demands = {charge.demand for charge in charges if charge.demand}
-    return all(totals.known_kwh(cells, chosen) is not None for chosen in priced_together) and all(
+    return all(totals.known_kwh(bins, chosen) is not None for chosen in priced_together) and all(
         _demand_is_settled(name, year, contract, place) for name in demands
     )
 
@@ -245,21 +247,21 @@ def _demand_is_settled(name: str, year: Sequence[CycleTotals], contract: Contrac
     if demand.minus and not _demand_is_settled(demand.minus, year, contract, place):
         return False
     terms = demand_terms(contract, demand, months[place], months)
-    timed = [(period, year[at], year[at].cells([tariff])) for period, at in terms.shares if period is not None]
+    timed = [(period, year[at], year[at].bins([tariff])) for period, at in terms.shares if period is not None]
     return all(
-        totals.known_peak_kw(cells, [cell.is_in(tariff, period) for cell in cells]) is not None
-        for period, totals, cells in timed
+        totals.known_peak_kw(bins, [price_bin.is_in(tariff, period) for price_bin in bins]) is not None
+        for period, totals, bins in timed
     )
 
 
 def _printed_usage(totals: CycleTotals, tariff: Tariff) -> Determinants:
     """What a result may show: a figure for a period only if the bill settles it, and the rest under no period."""
-    cells, nominal = totals.cells([tariff]), nominal_usage(totals, tariff)
-    chosen = {slot: [cell.slots[tariff.name] == slot for cell in cells] for slot in nominal.kwh}
-    kwh = {slot: value for slot, value in nominal.kwh.items() if totals.known_kwh(cells, chosen[slot]) is not None}
+    bins, nominal = totals.bins([tariff]), nominal_usage(totals, tariff)
+    chosen = {slot: [price_bin.slots[tariff.name] == slot for price_bin in bins] for slot in nominal.kwh}
+    kwh = {slot: value for slot, value in nominal.kwh.items() if totals.known_kwh(bins, chosen[slot]) is not None}
     if len(kwh) < len(nominal.kwh):
         kwh[frozenset()] = nominal.kwh_in() - sum(kwh.values())
-    peaks = {slot: kw for slot, kw in nominal.peaks.items() if totals.known_peak_kw(cells, chosen[slot]) is not None}
+    peaks = {slot: kw for slot, kw in nominal.peaks.items() if totals.known_peak_kw(bins, chosen[slot]) is not None}
     if len(peaks) < len(nominal.peaks):
         peaks[frozenset()] = nominal.peak_in()
     return replace(nominal, kwh=kwh, peaks=peaks)

@@ -32,7 +32,7 @@ class CycleCost:
         require_bounded(contract.tariff)
         self._splits, self._contract, self._place = splits, contract, place
         self._totals = splits.year[place]
-        self._slots = [cell.slots[contract.tariff.name] for cell in splits.cells(place)]
+        self._slots = [price_bin.slots[contract.tariff.name] for price_bin in splits.bins(place)]
         self._demands: dict[str, BoundedExpression] = {}
         self.rounding = 0.0
         """The most by which rounding each line to the cent can move the total."""
@@ -124,7 +124,7 @@ class CycleCost:
         ]
 
     def _chosen(self, place: int, period: str | None) -> list[bool]:
-        return [cell.is_in(self._contract.tariff, period) for cell in self._splits.cells(place)]
+        return [price_bin.is_in(self._contract.tariff, period) for price_bin in self._splits.bins(place)]
 
     def _kwh(self, period: str | None) -> BoundedExpression:
         return self._splits.kwh(self._place, self._chosen(self._place, period))

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pyomo.core import Binary, ConcreteModel, ConstraintList, Objective, VarList, value
 
 from advisor.common.errors import CheckError
-from advisor.optimize.bill_bounds.totals import ON_PEAK, Cell, CycleTotals, Split
+from advisor.optimize.bill_bounds.totals import ON_PEAK, CycleTotals, PriceBin, Split
 from advisor.optimize.solver.highs import Expression, Program
 from advisor.tariff.schema import Tariff
 
@@ -52,7 +52,7 @@ def total(terms: Iterable[BoundedExpression]) -> BoundedExpression:
 
 @dataclass(frozen=True)
 class _Unknowns:
-    cells: Sequence[Cell]
+    bins: Sequence[PriceBin]
     kwh: Sequence[BoundedExpression]
     peak_kw: Sequence[BoundedExpression]
 
@@ -70,9 +70,9 @@ class SplitModel:
 
     def __init__(self, year: Sequence[CycleTotals], tariffs: Sequence[Tariff]) -> None:
         self.year, self._tariffs = year, tariffs
-        # An hour's window may lie across two cells, so no more than half of it is sure to be in one.
+        # An hour's window may lie across two bins, so no more than half of it is sure to be in one.
         self._window_hours = min(tariff.step_minutes for tariff in tariffs) / 60
-        self._cells: dict[int, list[Cell]] = {}
+        self._bins: dict[int, list[PriceBin]] = {}
         self._unknowns: dict[int, _Unknowns] = {}
         self.model = model = ConcreteModel()
         model.amount, model.branch = VarList(), VarList(domain=Binary)
@@ -80,22 +80,22 @@ class SplitModel:
         model.peak_is_reached, model.is_the_greatest = ConstraintList(), ConstraintList()
         model.condition = ConstraintList()
 
-    def cells(self, place: int) -> list[Cell]:
-        if place not in self._cells:
-            self._cells[place] = self.year[place].cells(self._tariffs)
-        return self._cells[place]
+    def bins(self, place: int) -> list[PriceBin]:
+        if place not in self._bins:
+            self._bins[place] = self.year[place].bins(self._tariffs)
+        return self._bins[place]
 
     def kwh(self, place: int, chosen: Sequence[bool]) -> BoundedExpression:
-        """The kWh of some cells of a cycle."""
+        """The kWh of some bins of a cycle."""
         totals = self.year[place]
-        if (known := totals.known_kwh(self.cells(place), chosen)) is not None:
+        if (known := totals.known_kwh(self.bins(place), chosen)) is not None:
             return constant(known)
         kwh = total(term for term, is_chosen in zip(self._split(place).kwh, chosen, strict=True) if is_chosen)
         return BoundedExpression(kwh.value, kwh.low, min(kwh.high, totals.kwh))
 
     def peak_kw(self, place: int, chosen: Sequence[bool]) -> BoundedExpression:
-        """The peak of some cells of a cycle."""
-        if (known := self.year[place].known_peak_kw(self.cells(place), chosen)) is not None:
+        """The peak of some bins of a cycle."""
+        if (known := self.year[place].known_peak_kw(self.bins(place), chosen)) is not None:
             return constant(known)
         return self.greatest(
             [kw for kw, is_chosen in zip(self._split(place).peak_kw, chosen, strict=True) if is_chosen]
@@ -170,16 +170,16 @@ class SplitModel:
         """Any kWh and peaks that keep these rows are those of some load, and every load keeps them."""
         if place in self._unknowns:
             return self._unknowns[place]
-        model, totals, cells = self.model, self.year[place], self.cells(place)
-        peak_kw = [self._variable(0.0, totals.most_kw(cell)) for cell in cells]
-        kwh = [constant(0.0)] * len(cells)
-        peak_hours, holders = _peak_holders(totals, cells, self._window_hours)
-        for inside, sum_kwh in totals.sums(cells):
-            room_kwh = sum(peak_kw[c].high * cells[c].hours for c in inside)
+        model, totals, bins = self.model, self.year[place], self.bins(place)
+        peak_kw = [self._variable(0.0, totals.most_kw(price_bin)) for price_bin in bins]
+        kwh = [constant(0.0)] * len(bins)
+        peak_hours, holders = _peak_holders(totals, bins, self._window_hours)
+        for inside, sum_kwh in totals.sums(bins):
+            room_kwh = sum(peak_kw[c].high * bins[c].hours for c in inside)
             # Rounded figures can overfill the hours a little.
             stretch = max(sum_kwh / room_kwh * (1 + 1e-12), 1.0) if room_kwh else 1.0
             for c in inside:
-                hours = cells[c].hours * stretch
+                hours = bins[c].hours * stretch
                 most_kwh = peak_kw[c].high * hours
                 # The rows imply this bound; one a hair's breadth from theirs would upset the solver.
                 least_kwh = 0.99 * sum_kwh - (room_kwh * stretch - most_kwh)
@@ -191,25 +191,27 @@ class SplitModel:
         for reached_kw, places in holders:
             for c, holds in zip(places, self._one_of(len(places)), strict=True):
                 model.peak_is_reached.add((peak_kw[c].value - reached_kw * holds) / peak_kw[c].size >= 0)
-        self._unknowns[place] = _Unknowns(cells, kwh, peak_kw)
+        self._unknowns[place] = _Unknowns(bins, kwh, peak_kw)
         return self._unknowns[place]
 
 
 def _peak_holders(
-    totals: CycleTotals, cells: Sequence[Cell], hours: float
+    totals: CycleTotals, bins: Sequence[PriceBin], hours: float
 ) -> tuple[float, list[tuple[float, list[int]]]]:
-    """The hours for which a peak must last, and each printed peak with the cells that may hold it.
+    """The hours for which a peak must last, and each printed peak with the bins that may hold it.
 
     A peak lasts its window of `hours`, unless the bill's rounded kWh are too few for that.
     """
     holders = []
     if totals.on_peak_kw is not None:
-        holders.append((totals.on_peak_kw, [c for c, cell in enumerate(cells) if cell.part == ON_PEAK]))
+        holders.append((totals.on_peak_kw, [c for c, price_bin in enumerate(bins) if price_bin.part == ON_PEAK]))
     if totals.on_peak_kw != totals.peak_kw:
-        holders.append((totals.peak_kw, [c for c, cell in enumerate(cells) if totals.most_kw(cell) == totals.peak_kw]))
+        holders.append(
+            (totals.peak_kw, [c for c, price_bin in enumerate(bins) if totals.most_kw(price_bin) == totals.peak_kw])
+        )
     if not all(places for _, places in holders):
         raise CheckError(f"the bill for {totals.cycle.name} has a peak in hours that its cycle lacks")
-    spare = totals.sums(cells)
+    spare = totals.sums(bins)
     for kw, places in holders:
         roomy = [i for i, (inside, kwh) in enumerate(spare) if kwh >= kw * hours and set(inside) & set(places)]
         if not roomy:
@@ -220,4 +222,4 @@ def _peak_holders(
 
 def _solved(unknowns: _Unknowns) -> Split:
     kwh, peak_kw = ([max(value(term.value), 0.0) for term in terms] for terms in (unknowns.kwh, unknowns.peak_kw))
-    return Split(unknowns.cells, kwh, peak_kw)
+    return Split(unknowns.bins, kwh, peak_kw)

@@ -46,7 +46,9 @@ def kwh_where_no_dearer(
     splits = SplitModel(year, [first.tariff, second.tariff])
     places = range(len(year))
     splits.require_at_most_zero(total(_difference(splits, first, second, place) for place in places))
-    kwh = total(splits.kwh(place, [cell.is_in(tariff, period) for cell in splits.cells(place)]) for place in places)
+    kwh = total(
+        splits.kwh(place, [price_bin.is_in(tariff, period) for price_bin in splits.bins(place)]) for place in places
+    )
     found = splits.extremes(kwh, _YEAR_TIME_LIMIT_S)
     return found and (found[0].value, found[1].value)
 

@@ -1,4 +1,4 @@
-"""What a paper bill says of a cycle, and the cells among which its kWh and peak may be split."""
+"""What a paper bill says of a cycle, and the bins among which its kWh and peak may be split."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -39,7 +39,7 @@ def require_bounded(tariff: Tariff) -> None:
 
 
 @dataclass(frozen=True)
-class Cell:
+class PriceBin:
     """The half hours of a cycle that neither the bill nor any of some tariffs tells apart."""
 
     hours: float
@@ -53,9 +53,9 @@ class Cell:
 
 @dataclass(frozen=True)
 class Split:
-    """One way in which a cycle's totals could have come about: each cell's kWh and peak."""
+    """One way in which a cycle's totals could have come about: each price bin's kWh and peak."""
 
-    cells: Sequence[Cell]
+    bins: Sequence[PriceBin]
     kwh: Sequence[float]
     peak_kw: Sequence[float]
 
@@ -84,7 +84,7 @@ class CycleTotals:
             self._maps[tariff.name] = period_map(tariff, clock)
         return self._maps[tariff.name]
 
-    def cells(self, tariffs: Sequence[Tariff]) -> list[Cell]:
+    def bins(self, tariffs: Sequence[Tariff]) -> list[PriceBin]:
         maps = [self.periods(tariff) for tariff in tariffs]
         code = np.zeros(len(self.clock.start_s), dtype=np.int64)
         for place, part in enumerate(_PARTS):
@@ -95,7 +95,7 @@ class CycleTotals:
             code = code * len(periods.slots) + periods.slot_of
         _, firsts, counts = np.unique(code, return_index=True, return_counts=True)
         return [
-            Cell(
+            PriceBin(
                 count * STEP_HOURS,
                 _PARTS[part_of[first]],
                 {tariff.name: p.slots[p.slot_of[first]] for tariff, p in zip(tariffs, maps, strict=True)},
@@ -103,29 +103,31 @@ class CycleTotals:
             for first, count in zip(firsts.tolist(), counts.tolist(), strict=True)
         ]
 
-    def sums(self, cells: Sequence[Cell]) -> list[tuple[list[int], float]]:
-        """Each set of cells whose kWh the bill gives, with those kWh. A cell is in exactly one."""
+    def sums(self, bins: Sequence[PriceBin]) -> list[tuple[list[int], float]]:
+        """Each set of bins whose kWh the bill gives, with those kWh. A price bin is in exactly one."""
         rest_kwh = max(round(self.kwh - sum(self.printed_kwh.values()), 6), 0.0)
         places: dict[str, list[int]] = {part: [] for part in (*self.printed_kwh, REST)}
-        for place, cell in enumerate(cells):
-            places[cell.part if cell.part in self.printed_kwh else REST].append(place)
+        for place, price_bin in enumerate(bins):
+            places[price_bin.part if price_bin.part in self.printed_kwh else REST].append(place)
         return [(inside, self.printed_kwh.get(part, rest_kwh)) for part, inside in places.items()]
 
-    def most_kw(self, cell: Cell) -> float:
-        return self.on_peak_kw if cell.part == ON_PEAK and self.on_peak_kw is not None else self.peak_kw
+    def most_kw(self, price_bin: PriceBin) -> float:
+        return self.on_peak_kw if price_bin.part == ON_PEAK and self.on_peak_kw is not None else self.peak_kw
 
-    def known_kwh(self, cells: Sequence[Cell], chosen: Sequence[bool]) -> float | None:
-        """The kWh of some cells together, if the bill settles it."""
-        sums = [({chosen[place] for place in inside}, kwh) for inside, kwh in self.sums(cells) if kwh]
+    def known_kwh(self, bins: Sequence[PriceBin], chosen: Sequence[bool]) -> float | None:
+        """The kWh of some bins together, if the bill settles it."""
+        sums = [({chosen[place] for place in inside}, kwh) for inside, kwh in self.sums(bins) if kwh]
         if any(len(sides) > 1 for sides, _ in sums):
             return None
         return sum(kwh for sides, kwh in sums if True in sides)
 
-    def known_peak_kw(self, cells: Sequence[Cell], chosen: Sequence[bool]) -> float | None:
-        """The highest half hour of some cells, if the bill settles it."""
-        picked = [cell for cell, is_chosen in zip(cells, chosen, strict=True) if is_chosen]
-        others = [cell for cell, is_chosen in zip(cells, chosen, strict=True) if not is_chosen]
+    def known_peak_kw(self, bins: Sequence[PriceBin], chosen: Sequence[bool]) -> float | None:
+        """The highest half hour of some bins, if the bill settles it."""
+        picked = [price_bin for price_bin, is_chosen in zip(bins, chosen, strict=True) if is_chosen]
+        others = [price_bin for price_bin, is_chosen in zip(bins, chosen, strict=True) if not is_chosen]
         most_kw = max(map(self.most_kw, picked), default=0.0)
-        if not most_kw or all(self.most_kw(cell) < self.peak_kw for cell in others):
+        if not most_kw or all(self.most_kw(price_bin) < self.peak_kw for price_bin in others):
             return most_kw
-        return most_kw if most_kw == self.on_peak_kw and all(cell.part != ON_PEAK for cell in others) else None
+        return (
+            most_kw if most_kw == self.on_peak_kw and all(price_bin.part != ON_PEAK for price_bin in others) else None
+        )
