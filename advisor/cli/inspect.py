@@ -3,7 +3,6 @@
 import json
 import sys
 import textwrap
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,7 +10,7 @@ import typer
 
 from advisor.cli import options
 from advisor.common.arguments import as_flags
-from advisor.common.errors import InputError, Note
+from advisor.common.errors import InputError
 from advisor.common.files import printable
 
 if TYPE_CHECKING:
@@ -35,7 +34,7 @@ def inspect(
     from advisor.meter.write import write_load
 
     meter = read_meter(files, Hints(unit, stamps, timezone, column))
-    inspection = _with_flags(meter.inspection())
+    inspection = meter.inspection()
     if out is not None:
         _check_out(out, files)
         write_load(out, meter.load())
@@ -47,14 +46,9 @@ def inspect(
         print(text.encode(sys.stdout.encoding or "utf-8", "backslashreplace").decode(sys.stdout.encoding or "utf-8"))
         sys.stdout.flush()
     for note in inspection.warnings:
-        print(f"warning: {printable(note.message)}", file=sys.stderr)
+        print(f"warning: {printable(as_flags(note.message))}", file=sys.stderr)
     if out is not None:
         print(f"Saved {printable(str(out))}", file=sys.stderr)
-
-
-def _with_flags(found: "Inspection") -> "Inspection":
-    warnings = tuple(Note(note.code, as_flags(note.message)) for note in found.warnings)
-    return replace(found, warnings=warnings, assumptions=tuple(map(as_flags, found.assumptions)))
 
 
 def _check_out(out: Path, files: list[Path]) -> None:
@@ -102,6 +96,6 @@ def _gaps(found: "Inspection") -> list[str]:
 def _assumptions(found: "Inspection") -> list[str]:
     lines = [
         textwrap.fill(text, _WIDTH, initial_indent="  ", subsequent_indent="    ", break_on_hyphens=False)
-        for text in found.assumptions
+        for text in map(as_flags, found.assumptions)
     ]
     return ["", "Read as follows", *lines] if lines else []

@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass, field, fields, replace
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
+from advisor.common.arguments import as_flags
 from advisor.common.errors import Note
 from advisor.meter.load import Load
 
@@ -62,8 +63,10 @@ class Inspection:
     """The repaired half hours that are billed; None if every month was left out. It is not in the JSON."""
 
     def to_dict(self) -> dict[str, Any]:
-        """The object that `advisor inspect --json` prints."""
-        facts = asdict(replace(self, load=None))
+        """The object that `advisor inspect --json` prints, with hints as the command takes them."""
+        warnings = tuple(Note(note.code, as_flags(note.message)) for note in self.warnings)
+        assumptions = tuple(map(as_flags, self.assumptions))
+        facts = asdict(replace(self, load=None, warnings=warnings, assumptions=assumptions))
         plain = {
             name: list(fact) if isinstance(fact, tuple) else fact for name, fact in facts.items() if name != "load"
         }

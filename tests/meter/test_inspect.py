@@ -2,10 +2,12 @@
 
 import csv
 import json
+import shlex
 from datetime import UTC
 
 import pytest
 
+import advisor
 from advisor.common.errors import InputError
 from advisor.meter.hints import Hints
 from advisor.meter.read import inspect_meter, read_load
@@ -71,3 +73,22 @@ def test_public_exports_give_their_published_figures():
         assert [str(found.step_minutes), found.stamps, *written] == list(row.values())[1:5], row["file"]
         figures = float(row["total_kwh"]), float(row["peak_30min_kw"])
         assert (found.total_kwh, found.peak_kw) == pytest.approx(figures, abs=1e-4), row["file"]
+
+
+def test_the_command_prints_what_python_gives_and_its_hint_can_be_pasted(tmp_path):
+    path = save(tmp_path, "Time,Leg's 1 kW,Leg's 2 kW", [f"{s:%F %R},30,70" for s, _, _ in intervals("2019-01-31", 1)])
+    refused = run("inspect", path)
+    flags = shlex.split(refused.stderr.partition("add them with ")[2].partition(". Name one")[0])
+    found = advisor.inspect(path, column=flags[1])
+    assert refused.returncode == 2
+    assert json.loads(run("inspect", path, *flags, "--json").stdout) == found.to_dict()
+    assert found.load.kw.tolist() == [100] * 48
+
+
+@needs_shared
+def test_files_made_after_public_bug_reports():
+    folder = SHARED / "faults" / "meter"
+    for row in csv.DictReader((folder / "expected.csv").read_text().splitlines()):
+        found = advisor.inspect(folder / row["file"], column=next(iter(shlex.split(row["flags"])[1:]), None))
+        assert (found.first_start.isoformat(), found.last_end.isoformat()) == (row["first_start"], row["last_end"])
+        assert (found.total_kwh, found.peak_kw) == pytest.approx((float(row["kwh"]), float(row["peak_30min_kw"])))

@@ -26,6 +26,11 @@ _NUMBER = re.compile(
 _SPELLINGS = {
     mark: re.compile(rf"(\d*|[1-9]\d{{0,2}}([{group}' ]\d{{3}})+)([{mark}]\d*)?") for mark, group in (".,", ",.")
 }
+_PLAIN = {
+    mark: re.compile(rf"-?(?:[0-9]{{1,15}}|[1-9][0-9]{{0,2}}(?:[{group}][0-9]{{3}}){{1,4}})(?:[{mark}][0-9]{{1,20}})?")
+    for mark, group in (".,", ",.")
+}
+"""The usual spellings, which need no second look."""
 _SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'", "\0": None})
 _SAMPLE = 200
 _MISSING_CODES = (-999, -9999, -99999, -999999)
@@ -56,6 +61,8 @@ def _match(text: str) -> re.Match[str] | None:
 
 def _marks(text: str) -> str:
     """The decimal marks under which a cell is a number."""
+    if plain := "".join(mark for mark in ".," if _PLAIN[mark].fullmatch(text)):
+        return plain
     match = _match(text)
     return "".join(mark for mark in ".," if _SPELLINGS[mark].fullmatch(match["digits"])) if match else ""
 
@@ -96,6 +103,8 @@ def without_codes(values: Floats, log: Log) -> Floats:
 
 
 def _value(text: str, mark: str) -> float:
+    if _PLAIN[mark].fullmatch(text):
+        return float(text.replace(",", "") if mark == "." else text.replace(".", "").replace(",", "."))
     match = _match(text)
     if not match or not _SPELLINGS[mark].fullmatch(match["digits"]):
         return np.nan

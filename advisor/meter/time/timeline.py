@@ -243,7 +243,7 @@ def place(readings: Readings, clock: ZoneName, hinted: bool, is_load: bool, log:
             f"Times were read as clock time in {clock.zone}, daylight saving included; {doubt}. "
             f"If the meter stays on standard time, give {hint('timezone', fixed)}.",
         )
-    unshown = "" if keeps else " No clock change in the file shows that the meter does not stay on standard time."
+    unshown = "" if keeps else " The file has no clock change to confirm it."
     log.assume(f"Times are clock time in {clock.zone}.{unshown}")
     return _across_changes(replace(readings, start_s=wall_s - offset_by_clock), wall_s, changes, is_load, log)
 
