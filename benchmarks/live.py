@@ -8,6 +8,7 @@ import json
 import tempfile
 import time
 from collections.abc import Iterator
+from decimal import Decimal
 from pathlib import Path
 from statistics import median, quantiles
 from typing import Any
@@ -68,7 +69,7 @@ def _shares(site: Site, year: pd.Series, schedule: str) -> tuple[float, float]:
     unchanged = live.unchanged.total
     return (
         float(100 * (unchanged - planned.achievable.total) / (unchanged - planned.optimized.total)),
-        float(100 * (unchanged - collected) / (unchanged - live.achievable.total)),
+        float(100 * (unchanged - Decimal(collected)) / (unchanged - live.achievable.total)),
     )
 
 

@@ -95,6 +95,7 @@ def parse(fields: Mapping[Any, Any], plausible: Plausible, zone: ZoneInfo) -> Me
         message.load_kw = _number(fields.get("load_kw"), "load_kw", plausible.load_kw)
     else:
         message.load_kw = _less_flows(fields, plausible)
+        message.flows_kw = dict.fromkeys(plausible.flows_kw, 0.0) | message.flows_kw
     optional("stored_kwh", lambda value: _by_name(value, "stored_kwh", plausible.stored_kwh))
     optional("available_kw", lambda value: _by_name(value, "available_kw", plausible.flows_kw))
     optional("kvar", lambda value: max(_number(value, "kvar", (-most_kw, most_kw)), 0.0))

@@ -29,7 +29,7 @@ _NO_CHARGING = "Nothing charges from the grid until the next good reading."
 
 
 @dataclass
-class _Kept:
+class _SessionRecord:
     """What outlasts the process, beside the controller's own state."""
 
     files: dict[str, str]
@@ -49,9 +49,9 @@ class LiveController:
         self._zone = ZoneInfo(site.timezone)
         self._stores = {asset.name: asset.spec() for asset in site.assets if isinstance(asset, StorageAsset)}
         self._standby_kw = installation.standby_kw()
-        self._solar = {asset.name for asset in site.assets if isinstance(asset, Solar)}
+        self._solar = {asset.name: asset.installed for asset in site.assets if isinstance(asset, Solar)}
         self._data_end_s = float(site.load.start_s[-1] + site.load.grid.step_s) if site.load else None
-        self._kept, self._closed = _Kept(stamps(installation)), False
+        self._kept, self._closed = _SessionRecord(stamps(installation)), False
         if state is not None and state.resolve() in {path.resolve() for path in installation.scenario.inputs}:
             raise InputError(f"{state}: is an input of the scenario. Keep the state in a file of its own.")
         self._file = None if state is None else StateFile(state, _owner(installation))
@@ -103,7 +103,7 @@ class LiveController:
         if (content := file.read()) is None:
             return False
         try:
-            self._state, self._kept = ControlState.from_json(content["control"]), _Kept(**content["live"])
+            self._state, self._kept = ControlState.from_json(content["control"]), _SessionRecord(**content["live"])
         except (KeyError, TypeError, ValueError):
             raise file.damaged() from None
         self._controller = self._rebuilt(self._installation, self._state.calendar_from_s)
@@ -183,7 +183,9 @@ class LiveController:
 
     def _decide(self, time: datetime, message: Message) -> Answer:
         standby_kw = self._standby_kw
-        sunshine_kw = {name: -kw for name, kw in message.flows_kw.items() if name in self._solar}
+        # An array that the history's meter holds is part of the load too, unless the reading sets it apart.
+        sunshine_kw = {name: 0.0 for name, installed in self._solar.items() if installed}
+        sunshine_kw |= {name: kw for name, kw in message.flows_kw.items() if name in self._solar}
         reading = Reading(
             time.timestamp(),
             message.load_kw + sum(standby_kw.values()),

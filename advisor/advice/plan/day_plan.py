@@ -69,7 +69,7 @@ def plan_day(
     levels, assumed = starting_levels(equipment, stored or {})
     state.stored_kwh.update({name: kwh - equipment.reserve_kwh[name] for name, kwh in levels.items()})
     recent = _recent_days(planner, past, today)
-    drawn = planner.draw(state, Recording(plant), recent, trusted=forecast is not None, fitted=plant)
+    drawn = planner.draw(state, ahead.readings(), recent, trusted=forecast is not None, fitted=plant)
     dispatch = settled(plant, plant.idle, drawn.changes_kw).dispatch
     _check(equipment, dispatch, levels, length)
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from advisor.advice.live.installation import Installation
+from advisor.assets.devices import Store, Supply
 from advisor.assets.equipment import Equipment
 from advisor.assets.kinds.cooling import CoolingAsset
 from advisor.assets.kinds.storage import StorageAsset
@@ -18,6 +19,7 @@ from advisor.common.errors import InputError, Note
 from advisor.common.grid import TimeGrid
 from advisor.common.text import listed
 from advisor.control.day_plan.past_days import PastDays, typical
+from advisor.control.recording import Recording
 from advisor.meter.hints import Hints
 from advisor.meter.load import Load
 from advisor.meter.read import Source, read_load
@@ -33,6 +35,19 @@ class Ahead:
     equipment: Equipment
     about: str
     notes: tuple[Note, ...]
+
+    def readings(self) -> Recording:
+        """With every limit, steady or not: the controller's own go by the calendar, and may be looser."""
+        recording = Recording(self.equipment.plant)
+        for device in self.equipment.plant.devices:
+            if isinstance(device, Store):
+                recording.draw_limit_kw[device.name] = device.charge_limit_kw
+            if isinstance(device, Store | Supply):
+                limit_kw = device.discharge_limit_kw if isinstance(device, Store) else device.limit_kw
+                recording.available_kw[device.name] = limit_kw
+                for weight in (budget.weight for budget in device.budgets if budget.weight is not None):
+                    recording.budget_weights[device.name] = weight
+        return recording
 
 
 def look_ahead(installation: Installation, past: Equipment | None, grid: TimeGrid, forecast: "Source | None") -> Ahead:

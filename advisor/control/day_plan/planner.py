@@ -13,7 +13,7 @@ from advisor.common.arrays import Floats
 from advisor.control.controller import Controller, Outlook
 from advisor.control.day_plan.movable import carry_out, movers, windows_of
 from advisor.control.day_plan.rule import Changes, Follower, Target, lowest_kw
-from advisor.control.day_plan.targets import Pool, RecentDays, Stakes, TargetChooser
+from advisor.control.day_plan.targets import PooledEquipment, RecentDays, Stakes, TargetChooser
 from advisor.control.hours import rounded_up_kw
 from advisor.control.pricing.ratchet import cycles_sharing
 from advisor.control.recording import Recording
@@ -140,7 +140,7 @@ class Planner:
             balanced_kw[fitted.devices[place].name] -= kw
         return balanced_kw
 
-    def _pool(self, state: ControlState, expected: Recording, outlook: Outlook, net_kw: Floats) -> Pool:
+    def _pool(self, state: ControlState, expected: Recording, outlook: Outlook, net_kw: Floats) -> PooledEquipment:
         length, hours, stores, supplies = len(net_kw), outlook.grid.hours, self.follower.stores, self.follower.supplies
         first, prices = self._calendar.index_of(outlook.grid.start_s.item(0)), outlook.dollars_per_kwh
         room = self._controller.room(state, next(expected.readings()))
@@ -160,7 +160,7 @@ class Planner:
         filled = np.minimum(intake_kw.cumsum(), (capacity_kwh - stored_kwh) / round_trip / hours)
         wear = max((store.dollars_per_kwh for store in stores), default=0.0)
         fuel = max((supply.dollars_per_kwh for supply in usable), default=0.0)
-        return Pool(
+        return PooledEquipment(
             hours,
             sum(
                 (limit_kw(s.name, s.discharge_limit_kw, expected.available_kw) for s in stores if s.capacity_kwh),

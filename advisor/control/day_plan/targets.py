@@ -60,7 +60,7 @@ class Stakes:
 
 
 @dataclass(frozen=True, eq=False)
-class Pool:
+class PooledEquipment:
     """The stores together, and the priced supplies together. Arrays go by interval."""
 
     hours: float
@@ -105,7 +105,7 @@ class RecentDays:
 
 class TargetChooser:
     def __init__(
-        self, recent: RecentDays, forecast_kw: Floats, trusted: bool, periods: Sequence[Stakes], pool: Pool
+        self, recent: RecentDays, forecast_kw: Floats, trusted: bool, periods: Sequence[Stakes], pool: PooledEquipment
     ) -> None:
         """A `trusted` forecast is the user's own, and stands for today in place of the recent days."""
         self._periods, self._pool, self._forecast_kw = periods, pool, forecast_kw

@@ -17,7 +17,8 @@ from advisor.scenario.read import read_scenario
 from advisor.tariff.cycles import billing_cycles
 from tests.advice.live.sites import BATTERY, DAILY, reading, write_site
 from tests.advice.scenes import tariff_file
-from tests.support import make_load
+from tests.assets.helpers import shape
+from tests.support import make_load, write_load
 
 STORED = Path(__file__).parent / "format-1.json.gz"
 PUMPS = '[[site.shiftable]]\nname = "pumps"\nkw = 50\nruns = "15:00-17:00"\n'
@@ -79,6 +80,16 @@ def test_a_meter_less_its_flows_stands_for_the_load(site):
     by_meter = advisor.controller(site).step(reading(15, meter_kw=370, flows_kw={"Battery": -30}, **full))
     assert by_meter == by_load
     assert battery_kw(by_load) < -40
+
+
+def test_an_array_that_the_meter_holds_is_not_counted_twice(tmp_path):
+    write_load(tmp_path / "sun.csv", make_load("2018-07-01", "2019-07-01", shape(0, ("09:00-17:00", 80))))
+    path = write_site(tmp_path, equipment=f'{BATTERY}[[site.solar]]\nsubmeter = "sun.csv"\n')
+    full = {"stored_kwh": {"battery": 100}}
+    net = advisor.controller(path).step(reading(15, load_kw=400, **full))
+    apart = advisor.controller(path).step(reading(15, meter_kw=400, flows_kw={"solar": -80}, **full))
+    assert (net["setpoints_kw"]["solar"], apart["setpoints_kw"]["solar"]) == (0, -80)
+    assert battery_kw(net) == battery_kw(apart) < -40
 
 
 def test_a_reported_charge_is_believed_and_holds_the_reserve(tmp_path):

@@ -173,6 +173,18 @@ def test_every_kind_of_equipment_is_planned_and_pays(kinds):
     assert saving(*replayed(site, load)) > 50
 
 
+def test_a_store_of_cooling_rests_while_the_chillers_have_lately_been_off(tmp_path):
+    chillers = make_load("2018-07-01", "2019-07-01", lambda clock: 80 * (clock.month % 12 == 6))
+    ice = {"cooling_load": str(write_load(tmp_path / "chillers.csv", chillers)), "energy_kwh": 300, "charge_kw": 60}
+    site = {
+        "load": office("2019-07-01"),
+        "current_schedule": "TOU-GSD-7",
+        "cooling_storage": [ice | {"discharge_kw": 80}],
+    }
+    (change_kw,) = plan_day(scenario(site), JULY).operation.changes_kw.values()
+    assert change_kw.min() == 0
+
+
 def test_a_fixed_start_stays_where_the_first_plan_put_it():
     site = {"current_schedule": "TOU-GSD-7", "process": [{**EQUIPMENT["process"], "start": "fixed"}]}
     plant, _, dispatch = replayed(site, office("2019-07-11"))
