@@ -12,7 +12,6 @@ import numpy as np
 from advisor.common.arrays import Flags, Ints
 
 EASTERN = "America/New_York"
-HALF_HOUR_S = 1800
 DAY_S = 86400
 DAY_MINUTES = 1440
 _WEEK_S = 7 * DAY_S
