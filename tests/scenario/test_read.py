@@ -108,7 +108,7 @@ def test_keys_reach_the_account_and_the_load(scenario):
     site = read_scenario(scenario(text)).site()
     assert (site.load.kw[0], site.load.kvar[0]) == (200, 80)
     assert (site.account.voltage, site.account.repeat_history) == ("primary", False)
-    assert site.account.earlier_peaks_kw == {month_number(date(2018, 8, 1)): 410}
+    assert site.account.history.stated_kw == {month_number(date(2018, 8, 1)): 410}
     assert site.facts == {"off_peak_rider": True}
 
 
