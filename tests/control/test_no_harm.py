@@ -37,8 +37,8 @@ def test_the_first_night_of_a_ratchets_season_sets_no_peak(steps):
 def test_a_noisy_flat_load_is_shaved_from_its_first_days():
     noise = np.random.default_rng(0).normal(1, 0.06, 31 * 48)
     load = make_load(*JULY, 320 * noise)
-    # Noise of 19 kW peaks over 60 kW above the mean; at least half of that goes.
-    assert peak_kw(site_on("PLM-8", load, battery=BATTERY)) < (load.kw.max() + 320) / 2 + 10
+    # Noise of 19 kW peaks about 60 kW above the mean; a third of that goes at least.
+    assert peak_kw(site_on("PLM-8", load, battery=BATTERY)) < load.kw.max() - 20
 
 
 def test_charging_stops_short_of_the_peak_at_which_a_minimum_bill_would_bind():

@@ -17,6 +17,7 @@ _SPELL_DAYS = 3.25
 """Long enough to reach back over a weekend."""
 _EVENING_HOUR = 17.5
 _LEAST_LASTING_HOURS = 1.5
+_LEVEL_HOURS = 2.5
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -73,7 +74,7 @@ class Forecaster:
         if place - self._longest_lag < known_from:
             then, handicap = then[then >= known_from], handicap[then >= known_from]
             if not len(then):
-                return self._typical_day(now, length)
+                return self._typical_day(now, length, power_kw)
         departure = self._hours_before[then - (self._compared - 1)]
         np.subtract(self._hours_before[place - self._compared + 1], departure, out=departure)
         distance = (departure * departure).dot(self._likeness)
@@ -103,11 +104,16 @@ class Forecaster:
         share: Floats = noisy / (noisy + jitter_kw * jitter_kw)
         return share
 
-    def _typical_day(self, now: int, length: int) -> ForecastEnsemble:
-        """With no past day to go by: the load lasts until evening, and falls back."""
+    def _typical_day(self, now: int, length: int, power_kw: float) -> ForecastEnsemble:
+        """With no past day to go by: the last hours' level, or a jump from it, lasts until evening and falls back."""
         calendar, place = self._calendar, now + self._memory.shift
         lasts = max(calendar.steps(_EVENING_HOUR) - calendar.time_of_day[now], calendar.steps(_LEAST_LASTING_HOURS))
-        kw = np.where(self._ahead[:length] > lasts, self._kw[self._memory.lately(now, 1)].min(), self._kw[place])
+        today_kw = self._kw[self._memory.lately(now, 1)]
+        level_kw = np.median(today_kw[-calendar.steps(_LEVEL_HOURS) :])
+        if today_kw[-1] - level_kw > self._tuning.jump_share * power_kw:
+            level_kw = today_kw[-1]
+        kw = level_kw + (today_kw[-1] - level_kw) * self._fading[1, :length]
+        kw[lasts + 1 :] = today_kw.min()
         return ForecastEnsemble(kw[None, :], np.full((1, length), place))
 
     def _around(self, own: Series, now: int, similar: ForecastEnsemble) -> ForecastEnsemble:
