@@ -113,7 +113,9 @@ class DayPlan:
     def cap_kw(self) -> Floats:
         """For each interval of the day, the lowest cap that applies; inf where none does."""
         minute = self.operation.load.clock.minute
-        return np.min([np.full(len(minute), np.inf), *(np.where(c.holds(minute), c.kw, np.inf) for c in self.caps)], 0)
+        by_cap_kw = (np.where(cap.holds(minute), cap.kw, np.inf) for cap in self.caps)
+        lowest_kw: Floats = np.min([np.full(len(minute), np.inf), *by_cap_kw], axis=0)
+        return lowest_kw
 
     @property
     def columns(self) -> dict[str, Any]:

@@ -125,7 +125,7 @@ class Installation:
         if load is None:
             billed_kw = {bill.month: bill.peak_kw for bill in site_records(self.site).bills}
             peaks = PeakHistory(billed_kw | dict(self.site.account.history.stated_kw))
-            equipment, usages, notes = None, [], []
+            equipment, usages, notes = None, [], list[Note]()
         else:
             history = site_history(replace(self.site, load=load), self.tariff)
             # Old hourly prices set no peak, and the file need not reach back to them.

@@ -38,7 +38,8 @@ class PeakCost:
     def dollars(self, from_kw: float, to_kw: float) -> Floats:
         """By bill, what it costs to let the peak rise between two levels."""
         low_kw, high_kw = (np.maximum(self.floors_kw, self.shares * max(kw, self.peak_kw)) for kw in (from_kw, to_kw))
-        return self.dollars_per_billed_kw * np.maximum(high_kw - low_kw, 0.0)
+        by_bill: Floats = self.dollars_per_billed_kw * np.maximum(high_kw - low_kw, 0.0)
+        return by_bill
 
     @property
     def billed_anyway_kw(self) -> float:

@@ -46,7 +46,8 @@ class PastDays:
 
     def _rows(self, chosen: Ints, minute: Ints) -> Ints:
         rows = self._midnights[chosen, None] + minute // self._step_minutes
-        return np.clip(rows, self._firsts[chosen, None], self._lasts[chosen, None])
+        inside: Ints = np.clip(rows, self._firsts[chosen, None], self._lasts[chosen, None])
+        return inside
 
 
 def typical(series: Floats, like_rows: Ints) -> Floats:

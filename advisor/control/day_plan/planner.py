@@ -107,8 +107,10 @@ class Planner:
         )
 
     def sunshine_kw(self, recording: Recording) -> Floats:
-        suns_kw = (recording.available_kw.get(sun.name, sun.limit_kw.item(0)) for sun in self.follower.suns)
-        return sum(suns_kw, np.zeros(len(recording.load_kw)))
+        total_kw = np.zeros(len(recording.load_kw))
+        for sun in self.follower.suns:
+            total_kw += recording.available_kw.get(sun.name, sun.limit_kw.item(0))
+        return total_kw
 
     def _rehearse(
         self, state: ControlState, expected: Recording, length: int, trusted: bool, targets: Sequence[Target] = ()

@@ -67,12 +67,9 @@ class Follower:
                     caps_kw[place] = max(caps_kw[place], sum(meter_kw[-steps:]) / steps)
         return dict(zip(setpoints_kw, np.array(rows).T.copy(), strict=True)), caps_kw
 
-    def sunshine_kw(self, available_kw: Mapping[str, float], sun: Supply) -> float:
-        return available_kw.get(sun.name, sun.limit_kw.item(0))
-
     def _hold(self, state: ControlState, reading: Reading, change_kw: dict[str, float], cap_kw: float) -> None:
         for sun in self.suns:
-            change_kw[sun.name] = -self.sunshine_kw(reading.available_kw, sun)
+            change_kw[sun.name] = -reading.available_kw.get(sun.name, sun.limit_kw.item(0))
         if any(map(change_kw.get, self._in_order)) or sum(change_kw.values(), reading.load_kw) > cap_kw:
             self._steer(self._controller.room(state, reading), reading.load_kw, change_kw, cap_kw)
         for sun in self.suns:

@@ -158,7 +158,7 @@ class TargetChooser:
         for _ in range(self._rounds):
             trials_kw = np.linspace(highest_kw, lowest_kw, _TRIALS)
             trials_kw[:-1] = np.minimum([rounded_up_kw(kw) for kw in trials_kw[:-1].tolist()], highest_kw)
-            tried = [*caps_kw[:place], trials_kw[:, None, None]]
+            tried: list[float | Floats] = [*caps_kw[:place], trials_kw[:, None, None]]
             # Whatever the forecast has over a cap becomes a setpoint, and is discharged whether it comes or not.
             room_kw = self._lifted_kw(tried, self._forecast_kw[None, :]) - self._forecast_kw
             setpoints_kw = np.where(room_kw < 0, room_kw, pool.charging_kw)
