@@ -18,7 +18,7 @@ _SLACK = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Reach:
+class Headroom:
     """What the equipment could have done in each interval. Its stores act as one, which is full as a bill begins."""
 
     hours: float
@@ -32,7 +32,7 @@ class Reach:
     round_trip: float
 
     @classmethod
-    def of(cls, site: Site, load: Load, flows: Sequence[AssetFlow]) -> "Reach":
+    def of(cls, site: Site, load: Load, flows: Sequence[AssetFlow]) -> "Headroom":
         change_kw, zeros = {flow.asset.name: flow.change_kw for flow in flows}, np.zeros(len(load))
         devices = site.with_assets(flow.asset for flow in flows).limits(load.grid).devices
         stores = [device for device in devices if isinstance(device, Store)]

@@ -11,7 +11,7 @@ from decimal import Decimal
 import numpy as np
 
 from advisor.advice.verify.flows import AssetFlow
-from advisor.advice.verify.holdable import Reach
+from advisor.advice.verify.holdable import Headroom
 from advisor.advice.verify.schedules import Billed, Schedules
 from advisor.billing.lines import to_cents
 from advisor.billing.usage import Determinants, measure
@@ -34,8 +34,8 @@ def missed_peaks(
     """Of the bills on the present schedule, the dearest first."""
     if not flows or not actual.contract.tariff.demands:
         return []
-    reach, first, usages = Reach.of(site, load, flows), schedules.switch or 0, list(actual.usages)
-    held = {place: _HeldCycle(load, cycles, place, reach, actual) for place in range(first, len(usages))}
+    headroom, first, usages = Headroom.of(site, load, flows), schedules.switch or 0, list(actual.usages)
+    held = {place: _HeldCycle(load, cycles, place, headroom, actual) for place in range(first, len(usages))}
     for place, cycle in held.items():
         usages[place] = cycle.usage()
     price, found = max(flow.asset.dollars_per_kwh for flow in flows), []
@@ -61,12 +61,12 @@ def missed_peaks(
 class _HeldCycle:
     """One bill's meter, held to its caps on the days that are not yet restored."""
 
-    def __init__(self, load: Load, cycles: Cycles, place: int, reach: Reach, actual: Billed) -> None:
+    def __init__(self, load: Load, cycles: Cycles, place: int, headroom: Headroom, actual: Billed) -> None:
         self._rows = np.flatnonzero(cycles.cycle_of == place)
         self._load, self._contract, self._real = load.part(self._rows), actual.contract, actual.usages[place]
         self._cycles = Cycles((cycles.cycles[place],), np.zeros(len(self._rows), dtype=np.int64))
         day_of, kw = self._load.clock.day, self._load.kw
-        self._caps_kw = reach.caps_kw(self._rows, day_of, _demand_hours(self._contract, self._load))
+        self._caps_kw = headroom.caps_kw(self._rows, day_of, _demand_hours(self._contract, self._load))
         self._missed = np.isin(day_of, day_of[kw > self._caps_kw * (1 + _LEAST_SHARE)])
 
     def usage(self) -> Determinants:

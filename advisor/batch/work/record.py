@@ -115,7 +115,7 @@ def _message(site: SiteAdvice, option: Option) -> str:
 
 def _version(tariff: Tariff) -> str:
     """The schedule's name, which holds its revision, and a hash that tells an edited file from the original."""
-    return f"{tariff.name}@{hashlib.sha256(tariff.model_dump_json().encode()).hexdigest()[:12]}"
+    return f"{tariff.name}@{hashlib.sha256(tariff.model_dump_json(exclude_defaults=True).encode()).hexdigest()[:12]}"
 
 
 def _line_items(site: SiteAdvice) -> dict[str, list[Any]]:
