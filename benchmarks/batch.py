@@ -134,6 +134,7 @@ def _print_throughput(meters: int, loop_s: float, one: Timing, two: Timing) -> N
         ["Measure", "Result", "Target"],
         [
             ["Overhead of one worker over the loop", f"{one.seconds / loop_s - 1:.1%}", "under 15%"],
+            ["The same, without starting and ending", f"{one.steady_s * one.runs / loop_s - 1:.1%}", ""],
             ["Throughput of two workers over one", f"{one.seconds / two.seconds:.2f}x", "at least 1.7x"],
             ["The same, without starting and ending", f"{one.steady_s / two.steady_s:.2f}x", ""],
             ["Parses for each meter", f"{two.files_parsed / meters:g}", "1"],
