@@ -45,15 +45,17 @@ def _charges(times: pd.DatetimeIndex) -> dict[str, np.ndarray]:
     return charges
 
 
-def solve(kw: pd.Series, power_kw: float, energy_kwh: float) -> float:
-    """The least base bill of one calendar year."""
+def solve(kw: pd.Series, power_kw: float, energy_kwh: float, prices: np.ndarray | None = None) -> float:
+    """The least base bill of one calendar year; or with `prices`, in dollars a kWh, the least cost at those alone."""
     count, load_kw = len(kw), kw.to_numpy()
     charge = cp.Variable(count, bounds=[0, power_kw])
     discharge = cp.Variable(count, bounds=[np.zeros(count), np.minimum(power_kw, load_kw)])
     stored = cp.Variable(count, bounds=[0, energy_kwh])
     carries_over = stored == cp.hstack([stored[-1:], stored[:-1]]) + (EFFICIENCY * charge - discharge / EFFICIENCY) / 2
     meter = {"electric": load_kw + charge - discharge}
-    dollars, _ = costs.calculate_cost(_charges(kw.index), meter, resolution="30m", desired_utility="electric")
+    year = kw.index[0].year
+    charges = _charges(kw.index) if prices is None else {f"electric_energy_all_{year}0101_{year}1231_0": prices}
+    dollars, _ = costs.calculate_cost(charges, meter, resolution="30m", desired_utility="electric")
     problem = cp.Problem(cp.Minimize(dollars), [carries_over])
     problem.solve(solver=cp.HIGHS, threads=1, presolve="off", simplex_dual_edge_weight_strategy=1)
     if problem.status != cp.OPTIMAL:

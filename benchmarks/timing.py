@@ -34,11 +34,12 @@ def battery(load: Load) -> Assets:
     return {"battery": [{"power_kw": power_kw, "energy_kwh": 2 * power_kw}]}
 
 
-def solved(load: Load, assets: Assets, schedule: str, **settings: Any) -> Solution:
+def solved(load: Load, assets: Assets, schedule: str | Contract, **settings: Any) -> Solution:
     """Build, solve, re-bill and check the assets' rules, from a load in memory. No riders."""
-    load = Load(TimeGrid(load.start_s), load.kw)
+    load = Load(TimeGrid(load.start_s, step_minutes=load.grid.step_minutes), load.kw)
     equipment = equip(validate(SiteKeys, {"load": "load.csv", **assets}, "benchmark").assets, load)
-    contract, cycles = Contract(rate_book("2013").tariffs[schedule]), billing_cycles(load)
+    contract = schedule if isinstance(schedule, Contract) else Contract(rate_book("2013").tariffs[schedule])
+    cycles = billing_cycles(load)
     solution = solve(
         Problem(equipment.plant, contract, cycles),
         lambda metered: float(bill_load(metered, contract, cycles).unrounded_total),

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Literal
 
@@ -64,11 +65,19 @@ def widened(plant: Plant, part: Plant, plan: Dispatch) -> Dispatch:
 class ImportLimitError(Exception):
     """No plan was found that keeps the meter under `Plant.import_limit_kw`."""
 
-    def __init__(self, interval: int, over_kw: float, proven: bool) -> None:
-        super().__init__(interval, over_kw, proven)
-        self.interval = interval
-        """Where the closest plan exceeds it most."""
-        self.over_kw = over_kw
-        """By how much."""
+    def __init__(self, closest: Callable[[], tuple[int, float]], *, proven: bool) -> None:
+        """Finding the closest plan takes seconds, so `closest` is called only for those who ask."""
+        super().__init__()
+        self._closest = cache(closest)
         self.proven = proven
         """False if the time limit ended the search first."""
+
+    @property
+    def interval(self) -> int:
+        """Where the closest plan exceeds it most."""
+        return self._closest()[0]
+
+    @property
+    def over_kw(self) -> float:
+        """By how much."""
+        return self._closest()[1]

@@ -39,9 +39,7 @@ def solve(
     if settings.model_file:
         save_model(search.named_model().pyomo, problem.plant.unchanged.clock, settings.model_file)
     if search.best is None:
-        assert problem.plant.import_limit_kw is not None, "without a limit, doing nothing is a plan"
-        over_kw = search.horizon.idle_kw - problem.plant.import_limit_kw
-        raise ImportLimitError(int(over_kw.argmax()), float(over_kw.max()), proven=False)
+        raise ImportLimitError(lambda: search.furthest_over_limit(search.horizon.idle_kw), proven=False)
     dispatch, cost = _with_needless_runs_undone(search, search.best, rebill)
     bound = search.bound if math.isfinite(search.bound) else _least_bill(search.horizon, search.peaks, relaxed=True)
     if abs(cost - bound) > proven_gap_dollars(cost, on_off=False):

@@ -204,5 +204,5 @@ class Round:
         self.program.limit(over_kw, 1e9)
         self.program.set_objective(over_kw)
         self._calm_costs = self.program.costs + self.model.tie_break / 1e3
-        solution, _ = self.branch(1e-3, 0.9, None)
+        solution = self.branch(1e-3, 0.9, None)[0] if self.model.horizon.on_off else self._least_moving()[0]
         return None if solution is None else (self.draft(solution)[0], float(self._reader(solution)([over_kw])[0]))

@@ -128,7 +128,9 @@ class Search:
             self._return_to(root)
         self.timed_out &= not (self.closed or self._near_enough)
         if self.bound == math.inf:
-            raise self._why_impossible()
+            if self.best is not None:
+                raise CheckError("the model has no solution, although the equipment's usual operation should be one")
+            raise ImportLimitError(self._closest_to_limit, proven=True)
         if self.best and root.kept_peaks and not (self.closed or self.timed_out or root.holds_kept_peaks):
             self._polish(self.best, hold_kept_peaks=True)
 
@@ -303,24 +305,26 @@ class Search:
         if search.best is not None:
             self._offer(search.best)
 
-    def _check_limit_within_reach(self) -> None:
-        if (import_limit_kw := self.horizon.plant.import_limit_kw) is not None:
-            over_kw = self.horizon.idle_kw - self.horizon.down_kw - import_limit_kw
-            if over_kw.max() > TOLERANCE_KW:
-                raise ImportLimitError(int(over_kw.argmax()), float(over_kw.max()), proven=True)
+    def furthest_over_limit(self, meter_kw: Floats) -> tuple[int, float]:
+        limit_kw = self.horizon.plant.import_limit_kw
+        over_kw = meter_kw - (np.inf if limit_kw is None else limit_kw)
+        return int(over_kw.argmax()), float(over_kw.max())
 
-    def _why_impossible(self) -> Exception:
+    def _check_limit_within_reach(self) -> None:
+        if (worst := self.furthest_over_limit(self.horizon.least_kw))[1] > TOLERANCE_KW:
+            raise ImportLimitError(lambda: worst, proven=True)
+
+    def _closest_to_limit(self) -> tuple[int, float]:
         """Refine toward the plan that exceeds the import limit least, to say where and by how much."""
-        import_limit_kw, closest = self.horizon.plant.import_limit_kw, None
-        self._deadline_s = time.monotonic() + _SECONDS_TO_EXPLAIN
+        self._deadline_s, closest = time.monotonic() + _SECONDS_TO_EXPLAIN, None
         with suppress(OutOfTimeError):
-            while import_limit_kw is not None and self.best is None and (not closest or closest[0].new_cuts.any()):
+            while not closest or closest[0].new_cuts.any():
                 if not (closer := self._next_round(closest[0] if closest else None).closest_to_limit()):
                     break
                 closest = closer
-        if import_limit_kw is None or closest is None:
-            return CheckError("the model has no solution, although the equipment's usual operation should be one")
+        plant, idle_kw = self.horizon.plant, self.horizon.idle_kw
+        if closest is None or plant.import_limit_kw is None:
+            return self.furthest_over_limit(idle_kw)
         draft, over_kw = closest
-        at_worst = self.horizon.plant.meter_kw(draft.dispatch) - import_limit_kw >= over_kw - 1e-3
-        interval = int(np.argmax(np.where(at_worst, self.horizon.idle_kw - import_limit_kw, -np.inf)))
-        return ImportLimitError(interval, over_kw, proven=True)
+        at_worst = plant.meter_kw(draft.dispatch) - plant.import_limit_kw >= over_kw - 1e-3
+        return self.furthest_over_limit(np.where(at_worst, idle_kw, 0.0))[0], over_kw
