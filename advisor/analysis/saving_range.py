@@ -25,7 +25,7 @@ from advisor.tariff.prices import exact
 
 _ONE_PEAK_LOG = 0.65
 """A saving that hangs on one peak moves by up to this factor's logarithm: from about a half to about double."""
-_SPREAD_POWER = 1.5
+_SPREAD_POWER = 1.4
 """Above 1, because a month's peak is a milder extreme than a year's, beside being one of several."""
 _REST_SHARE = 0.05
 """By how much the rest of a saving moves."""

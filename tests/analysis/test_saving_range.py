@@ -45,7 +45,7 @@ def test_a_saving_on_energy_is_steady(contract):
 
 def test_twelve_peaks_are_steadier_than_one_that_a_ratchet_keeps(contract):
     # Either way 100 kW are shaved from twelve bills at $10.
-    for terms, factor in ((contract(0, 10), exp(0.65 / 12**0.75)), (contract(0, 10, **RATCHET), exp(0.65))):
+    for terms, factor in ((contract(0, 10), exp(0.65 / 12**0.7)), (contract(0, 10, **RATCHET), exp(0.65))):
         expected = [12_000 / factor, 12_000 * factor]
         assert spread(run(terms, SPIKY), run(terms, SPIKY, FLAT)) == pytest.approx(expected, abs=0.01)
 
