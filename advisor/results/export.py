@@ -8,6 +8,9 @@ from datetime import date
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any, Protocol
 
+from advisor.common.arguments import as_flags
+from advisor.common.errors import Note
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -25,6 +28,8 @@ class Dispatched(Protocol):
 
 def plain(value: Any) -> Any:
     """A result, or any part of one, in JSON's own types. A dataclass gives its `json_keys`, or else every field."""
+    if isinstance(value, Note):
+        return {"code": value.code, "message": as_flags(value.message)}
     if is_dataclass(value):
         keys = getattr(value, "json_keys", "").split() or [field.name for field in fields(value)]
         return {key: plain(getattr(value, key)) for key in keys}
