@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from advisor.billing.bill import Bill, CycleBill
 from advisor.billing.lines import Line
 from advisor.common.errors import Note
+from advisor.results.export import plain
 from advisor.tariff.cycles import Cycle
 from advisor.tariff.schema import Tariff
 
@@ -132,7 +133,7 @@ class ReconciledMonth:
             "exact": self.exact,
             "flagged": self.flagged,
             **{name: figure and figure.to_dict() for name, figure in self.figures.items()},
-            "explanations": [asdict(note) for note in self.explanations],
+            "explanations": plain(self.explanations),
         }
 
 
@@ -245,7 +246,7 @@ class BillResult:
             "rate_book": self.rate_book,
             "riders": self.riders,
             "sites": [site.to_dict() for site in self.sites],
-            "warnings": [asdict(note) for note in self.warnings],
+            "warnings": plain(self.warnings),
         }
 
     def to_frame(self) -> "pd.DataFrame":
@@ -288,6 +289,6 @@ def _cycle_dict(cycle: Cycle) -> dict[str, Any]:
 
 
 def _line_dict(line: Line) -> dict[str, Any]:
-    plain = {name: getattr(line, name) for name in _LINE_COLUMNS}
-    numbers = {name: float(plain[name]) for name in ("quantity", "price", "amount")}
-    return {**plain, **numbers, "at": line.at and line.at.isoformat()}
+    cells = {name: getattr(line, name) for name in _LINE_COLUMNS}
+    numbers = {name: float(cells[name]) for name in ("quantity", "price", "amount")}
+    return {**cells, **numbers, "at": line.at and line.at.isoformat()}

@@ -103,8 +103,7 @@ def test_only_the_appendix_has_the_operators_words(request, opened, case):
     client = whole.partition("Appendix, for whoever")[0]
     assert len(client) > len(whole) / 2
     assert (
-        re.findall(r"foresight|[Cc]eiling|steady year|\bBasis\b|\b[a-z]+_[a-z]+\b| --[a-z]+|commit \w{7}", client)
-        == []
+        re.findall(r"foresight|[Cc]eiling|steady year|\bBasis\b|\b[a-z]+_[a-z]+\b| --[a-z]+|commit \w{7}", client) == []
     )
 
 

@@ -139,7 +139,7 @@ def test_an_export_credit_counts_in_the_base_but_pays_no_rider_or_tax(tmp_path, 
     write_load(
         tmp_path / "roof.csv", make_load("2026-07-01", "2026-08-01", lambda clock: 100 - 150 * (clock.minute == 720))
     )
-    site = '[[site]]\nload = "roof.csv"\ncurrent_schedule = "PLM-19"\nbuy_back = true\nsales_tax_percent = 7\n'
+    site = '[[site]]\nload = "roof.csv"\ncurrent_schedule = "PLM-19"\nsolar_buy_back = true\nsales_tax_percent = 7\n'
     (tmp_path / "scenario.toml").write_text(f'rate_book = "2026"\n{site}')
     assert run("bill", "scenario.toml", "--out", "bills.xlsx", cwd=tmp_path).returncode == 0
     ours, theirs = (
