@@ -88,7 +88,8 @@ def contracts(draw, tariffs=None):
 def scaled_price(tariff, place, key, factor):
     """The tariff with one price of one charge multiplied."""
     charges = list(tariff.charges)
-    charges[place] = charges[place].model_copy(update={key: getattr(charges[place], key) * Decimal(str(factor))})
+    keys = {name: getattr(charges[place], name) for name in type(charges[place]).model_fields}
+    charges[place] = type(charges[place]).model_construct(**{**keys, key: keys[key] * Decimal(str(factor))})
     return Tariff.model_construct(
         **{**{name: getattr(tariff, name) for name in Tariff.model_fields}, "charges": charges}
     )

@@ -80,6 +80,11 @@ class Horizon:
     def on_off(self) -> bool:
         return any(device.on_off for device in self.plant.devices)
 
+    @cached_property
+    def sizes_export(self) -> bool:
+        """Whether the surplus depends on a size. The model then only bounds it, and plans come from fixed sizes."""
+        return self.plant.exports and any(reach.may_export and reach.device.sizing for reach in self.reaches)
+
     def periods_in(self, cycle: int) -> frozenset[str]:
         return frozenset().union(*self.bins[cycle].values())
 

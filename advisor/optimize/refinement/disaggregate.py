@@ -55,7 +55,7 @@ def disaggregate(model: DispatchModel, values: Values, levels: PeakLevels) -> Di
     exports = unlawful_export(plant, dispatch, meter_kw)
     broken = short | (steps.count(exports | (np.maximum(meter_kw, 0.0) > cap_kw + TOLERANCE_KW)) > 0)
     one_way = steps.repeat(wasting_steps(model, values))
-    if exported := model.meter.exported_kwh:
+    if (exported := model.meter.exported_kwh) and not model.horizon.sizes_export:
         broken |= np.abs(steps.kwh(np.maximum(-meter_kw, 0.0)) - by_step(exported, steps, values)) > _TOLERANCE_KWH
         one_way |= steps.repeat(two_way_steps(model, values)[0] & (steps.lengths == 1))
     new_cuts = _cuts_in(model, broken, cap_kw, dispatch) | one_way

@@ -92,13 +92,17 @@ class Search:
 
     @property
     def has_decisions(self) -> bool:
-        """Whether it has on/off equipment, or had to choose directions. Those are proven to a wider gap."""
-        return self.horizon.on_off or bool(self.steps.one_way.any())
+        """Whether it has on/off equipment, or directions to choose. Those are proven to a wider gap."""
+        return self._needs_polish or bool(self.steps.one_way.any())
+
+    @property
+    def _needs_polish(self) -> bool:
+        """Whether a plan is best found by fixing some of a solution's choices and solving again."""
+        return self.horizon.on_off or self.horizon.sizes_export
 
     @property
     def _wanted_gap_dollars(self) -> float:
-        on_off = self.horizon.on_off
-        return proven_gap_dollars(self.cost, on_off) * (0.95 if on_off else 0.4)
+        return proven_gap_dollars(self.cost, self._needs_polish) * (0.95 if self._needs_polish else 0.4)
 
     @property
     def _near_enough(self) -> bool:
@@ -156,7 +160,7 @@ class Search:
         self.bound = max(self.bound, round_.bound)
         if (
             solution is not None
-            and self.horizon.on_off
+            and (self.horizon.on_off or ranges_kw)
             and (first := self._to_do_first(round_, solution, ranges_kw, next_bound))
         ):
             return first
@@ -165,7 +169,7 @@ class Search:
             return []
         if self.has_decisions:
             rounded = self._try(round_, round_.dive(solution)).dispatch
-            if self.horizon.on_off and not self.closed:
+            if self._needs_polish and not self.closed:
                 self._polish(rounded)
         if self.closed or (self._near_enough and round_.is_large):
             return []
@@ -191,7 +195,13 @@ class Search:
         if round_.is_large and not only_hours and not ranges_kw:
             # Each round of so large a model takes seconds, so a plan comes before any splitting.
             self._polish(round_.draft(round_.dive(solution))[0].dispatch)
-        if loose and only_hours and not (halves or comes_later or self.closed) and self.best is not None:
+        if (
+            loose
+            and only_hours
+            and self.horizon.on_off
+            and not (halves or comes_later or self.closed)
+            and self.best is not None
+        ):
             round_.prune(self.cost)
             self.bound = max(self.bound, round_.bound)
         return halves or [ranges_kw] * comes_later
@@ -236,7 +246,7 @@ class Search:
         splits, most_dollars = 0, None
         while solution is not None:
             draft = self._try(round_, solution)
-            enough = splits >= (_RELAXED_SPLITS_WITH_ON_OFF if self.horizon.on_off else _MOST_SPLITS)
+            enough = splits >= (_RELAXED_SPLITS_WITH_ON_OFF if self._needs_polish else _MOST_SPLITS)
             if self.closed or enough or not draft.asks_for_more:
                 return round_, solution
             splits += 1
@@ -257,7 +267,7 @@ class Search:
 
     def _refine_whole(self, round_: Round) -> None:
         """Split steps under branch and bound. With on/off equipment, some time is kept back to polish its plan."""
-        on_off = self.horizon.on_off
+        on_off = self._needs_polish
         while True:
             if self._near_enough:
                 solution, _ = round_.branch(0.004, 0.3, self.best, _NODES_FOR_THE_LAST_CENTS)
@@ -285,9 +295,11 @@ class Search:
         return draft
 
     def _polish(self, dispatch: Dispatch, *, hold_kept_peaks: bool = False) -> None:
-        """Keep a plan's on/off decisions and solve the rest properly. That gives a plan, never a bound."""
+        """Keep a plan's on/off decisions and exporting sizes, and solve the rest. That gives a plan, never a bound."""
         flows = zip(self.blocks, dispatch.flows_kw, strict=True)
         plant = self._problem.plant.with_devices([block.settled(flow_kw) for block, flow_kw in flows])
+        sizes = dispatch.sizes if self.horizon.sizes_export else {}
+        plant = plant.at_sizes(sizes) if sizes else plant
         if not plant.exports and plant.idle_kw.min() < -TOLERANCE_KW:
             return
         search = Search(
@@ -303,7 +315,7 @@ class Search:
             return
         self.timed_out |= search.timed_out
         if search.best is not None:
-            self._offer(search.best)
+            self._offer(replace(search.best, sizes=sizes or search.best.sizes))
 
     def furthest_over_limit(self, meter_kw: Floats) -> tuple[int, float]:
         limit_kw = self.horizon.plant.import_limit_kw
