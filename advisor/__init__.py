@@ -43,8 +43,9 @@ if TYPE_CHECKING:
     from advisor.advice.live.session import LiveController
     from advisor.batch.outputs.result import StudyResult
     from advisor.meter.inspection import Inspection
-    from advisor.results.advice import Advice, Option, SiteAdvice
+    from advisor.results.advice import Advice, SiteAdvice
     from advisor.results.bills import BillResult
+    from advisor.results.options import Option
     from advisor.results.plan import DayPlan
     from advisor.results.verify import Verification
 else:
@@ -54,7 +55,7 @@ else:
         "BillResult": "results.bills",
         "DayPlan": "results.plan",
         "Inspection": "meter.inspection",
-        "Option": "results.advice",
+        "Option": "results.options",
         "SiteAdvice": "results.advice",
         "StudyResult": "batch.outputs.result",
         "Verification": "results.verify",

@@ -122,4 +122,6 @@ def _peak_kw(usage: Determinants, period: str, entry: EntryFloor, leaving: Tarif
     if any(own.name == period and own.when for own in leaving.periods):
         return usage.peak_in(period).value
     others = {average.period for average in entry.averages} - {period}
-    return max((peak.value for slot, peak in usage.peaks.items() if others.isdisjoint(slot)), default=Decimal(0))
+    return max(
+        (peak.value for period_set, peak in usage.peaks.items() if others.isdisjoint(period_set)), default=Decimal(0)
+    )

@@ -20,7 +20,7 @@ from advisor.billing.usage import Determinants, Peak
 from advisor.common.arrays import Floats
 from advisor.results.options import Option
 from advisor.tariff.contract import Contract
-from advisor.tariff.periods import Slot
+from advisor.tariff.periods import PeriodSet
 from advisor.tariff.prices import exact
 
 _ONE_PEAK_LOG = 0.65
@@ -102,15 +102,17 @@ def _shaving_spread(dollars: float, by_month: Floats) -> tuple[float, float]:
 
 
 def with_kwh_times(usage: Determinants, factor: Decimal) -> Determinants:
-    kwh, export_kwh = ({slot: kwh * factor for slot, kwh in each.items()} for each in (usage.kwh, usage.export_kwh))
+    kwh, export_kwh = (
+        {period_set: kwh * factor for period_set, kwh in each.items()} for each in (usage.kwh, usage.export_kwh)
+    )
     cost = usage.hourly
     hourly = cost and replace(cost, kwh=cost.kwh * factor, dollars=cost.dollars * factor)
     return replace(usage, kwh=kwh, export_kwh=export_kwh, hourly=hourly)
 
 
 def with_peaks_times(usage: Determinants, factor: Decimal) -> Determinants:
-    def times(peaks: Mapping[Slot, Peak]) -> dict[Slot, Peak]:
-        return {slot: Peak(peak.value * factor, peak.at) for slot, peak in peaks.items()}
+    def times(peaks: Mapping[PeriodSet, Peak]) -> dict[PeriodSet, Peak]:
+        return {period_set: Peak(peak.value * factor, peak.at) for period_set, peak in peaks.items()}
 
     others = {gauge: times(peaks) for gauge, peaks in usage.other_peaks.items()}
     kvar = usage.kvar and Peak(usage.kvar.value * factor, usage.kvar.at)

@@ -102,13 +102,15 @@ def _netted(usages: Sequence[Determinants], contract: Contract) -> tuple[list[De
     carried_kwh = dict.fromkeys(range(len(usages)), ZERO)
     surplus: list[Decimal] = []
     for account in netting_accounts(contract, [usage.cycle for usage in usages], [usage.kwh for usage in usages]):
-        usage, slots = usages[account.place], account.slots
-        credit_kwh = sum(usage.export_kwh.get(s, ZERO) for s in slots) + sum(surplus[i] for i in account.carried_from)
-        net_kwh = usage.kwh_of(slots) - credit_kwh
-        billed[account.place][slots[0]] = max(net_kwh, ZERO)
+        usage, period_sets = usages[account.place], account.period_sets
+        credit_kwh = sum(usage.export_kwh.get(s, ZERO) for s in period_sets) + sum(
+            surplus[i] for i in account.carried_from
+        )
+        net_kwh = usage.kwh_of(period_sets) - credit_kwh
+        billed[account.place][period_sets[0]] = max(net_kwh, ZERO)
         surplus.append(max(-net_kwh, ZERO))
         if account.settles:
-            paid_out[account.place][slots[0]] = surplus[-1]
+            paid_out[account.place][period_sets[0]] = surplus[-1]
         else:
             carried_kwh[account.place] += surplus[-1]
     netted = zip(usages, billed, paid_out, strict=True)

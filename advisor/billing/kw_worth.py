@@ -10,10 +10,10 @@ from advisor.billing.bill import Bill, bill_usage
 from advisor.billing.lines import ONE, ZERO, to_cents
 from advisor.billing.usage import Determinants, Peak
 from advisor.tariff.contract import Contract
-from advisor.tariff.periods import Slot
+from advisor.tariff.periods import PeriodSet
 
 ALL_HOURS = "all hours"
-_Peaks = Mapping[Slot, Peak]
+_Peaks = Mapping[PeriodSet, Peak]
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ def kw_worth(usages: Sequence[Determinants], contract: Contract) -> tuple[KwWort
 def _periods(usage: Determinants, contract: Contract) -> Iterator[str | None]:
     yield None
     for period in dict.fromkeys(demand.period for demand in contract.tariff.demands if demand.measure == "peak"):
-        if period in usage.periods and not all(period in slot for slot in usage.peaks):
+        if period in usage.periods and not all(period in period_set for period_set in usage.peaks):
             yield period
 
 
@@ -61,7 +61,10 @@ def _moved(usage: Determinants, period: str | None, move: Callable[[_Peaks], _Pe
     """With a period's peaks moved, however they are read."""
 
     def moved(peaks: _Peaks) -> _Peaks:
-        return {**peaks, **move({slot: peak for slot, peak in peaks.items() if period is None or period in slot})}
+        return {
+            **peaks,
+            **move({period_set: peak for period_set, peak in peaks.items() if period is None or period in period_set}),
+        }
 
     others = {gauge: moved(peaks) for gauge, peaks in usage.other_peaks.items()}
     return replace(usage, peaks=moved(usage.peaks), other_peaks=others)
@@ -69,12 +72,12 @@ def _moved(usage: Determinants, period: str | None, move: Callable[[_Peaks], _Pe
 
 def _lowered(peaks: _Peaks) -> _Peaks:
     cap_kw = max([ZERO, *(peak.value - ONE for peak in peaks.values())])
-    return {slot: replace(peak, value=cap_kw) for slot, peak in peaks.items() if peak.value > cap_kw}
+    return {period_set: replace(peak, value=cap_kw) for period_set, peak in peaks.items() if peak.value > cap_kw}
 
 
 def _raised(peaks: _Peaks) -> _Peaks:
     highest = sorted(peaks.items(), key=lambda item: -item[1].value)[:1]
-    return {slot: replace(peak, value=peak.value + ONE) for slot, peak in highest}
+    return {period_set: replace(peak, value=peak.value + ONE) for period_set, peak in highest}
 
 
 def _change(bill: Bill, contract: Contract, place: int, usage: Determinants) -> tuple[Decimal, Decimal]:

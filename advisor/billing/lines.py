@@ -115,8 +115,8 @@ class CyclePricer:
     def dollars(self, prices: PriceList, base: Sums) -> Decimal:
         """The unrounded total that `completed` would give, without the cost of making its lines."""
         dollars = base[1] * prices.extras.on_base
-        for item, slots in prices.extras.fuel:
-            dollars += item.price * self.usage.kwh_of(slots)
+        for item, period_sets in prices.extras.fuel:
+            dollars += item.price * self.usage.kwh_of(period_sets)
         dollars *= prices.extras.on_all
         return dollars + sums_of(self._charges(prices.credits))[1] if prices.credits else dollars
 
@@ -126,8 +126,8 @@ class CyclePricer:
         if not (extras.fuel or extras.percentages or extras.fees or extras.tax or prices.credits or self.standard):
             return lines, base, base
         added = [_share(item, "rider", base) for item in extras.percentages]
-        for item, slots in extras.fuel:
-            added.append(_line(item.name, "fuel", self.usage.kwh_of(slots), "kWh", item.price, item.clause))
+        for item, period_sets in extras.fuel:
+            added.append(_line(item.name, "fuel", self.usage.kwh_of(period_sets), "kWh", item.price, item.clause))
         if self.standard:
             added += self.standard[1:]
         total = sums_of(added, base)
@@ -152,7 +152,7 @@ class CyclePricer:
             demand = _NO_DEMAND
             match determinant := charge.determinant:
                 case Energy():
-                    quantity = usage.kwh_of(charge.slots)
+                    quantity = usage.kwh_of(charge.period_sets)
                 case BillingDemand():
                     quantity = (demand := self.demands[determinant.name]).kw
                 case Bills():

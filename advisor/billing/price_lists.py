@@ -16,7 +16,7 @@ from advisor.billing.usage import Determinants
 from advisor.tariff.charges import Charge
 from advisor.tariff.contract import Account, Contract
 from advisor.tariff.determinants import Blocks, ChargeKind, Determinant, HoursUseBands, Rate, Series
-from advisor.tariff.periods import Slot
+from advisor.tariff.periods import PeriodSet
 from advisor.tariff.prices import Price, exact
 from advisor.tariff.riders import FuelRider, Rider
 from advisor.tariff.wording import span_text, unit_of
@@ -41,7 +41,7 @@ class PricedCharge:
     clause: str
     determinant: Determinant
     rate: Rate
-    slots: list[Slot]
+    period_sets: list[PeriodSet]
     """Those of its period."""
     bands: list[tuple[Decimal | None, list[Block]]]
     """Each band's upper edge in hours, and its blocks. Plain blocks are one band."""
@@ -56,7 +56,7 @@ class Extras:
     """What comes on top of the base."""
 
     percentages: list[Item]
-    fuel: list[tuple[Item, list[Slot]]]
+    fuel: list[tuple[Item, list[PeriodSet]]]
     fees: list[Item]
     tax: Item | None
     on_base: Decimal = Decimal(1)
@@ -163,8 +163,8 @@ def _priced(charge: Charge, contract: Contract, usage: Determinants, value_of: _
             pass
         case _:
             assert_never(rate)
-    slots = [slot for slot in usage.kwh if charge.period is None or charge.period in slot]
-    return PricedCharge(name, charge.line_kind, unit, charge.clause, charge.determinant, rate, slots, bands)
+    period_sets = [period_set for period_set in usage.kwh if charge.period is None or charge.period in period_set]
+    return PricedCharge(name, charge.line_kind, unit, charge.clause, charge.determinant, rate, period_sets, bands)
 
 
 def _blocks(name: str, tiers: Sequence[tuple[Decimal | None, Decimal]], unit: str) -> list[Block]:
@@ -175,9 +175,11 @@ def _blocks(name: str, tiers: Sequence[tuple[Decimal | None, Decimal]], unit: st
     return blocks
 
 
-def _fuel(rider: FuelRider, voltage: str, usage: Determinants, value_of: _ValueOf) -> Iterator[tuple[Item, list[Slot]]]:
-    paid = [(rider.price_for(usage.cycle.month, slot), slot) for slot in usage.kwh]
+def _fuel(
+    rider: FuelRider, voltage: str, usage: Determinants, value_of: _ValueOf
+) -> Iterator[tuple[Item, list[PeriodSet]]]:
+    paid = [(rider.price_for(usage.cycle.month, period_set), period_set) for period_set in usage.kwh]
     for entry in rider.prices:
-        if slots := [slot for price, slot in paid if price is entry]:
+        if period_sets := [period_set for price, period_set in paid if price is entry]:
             name = f"{rider.name}, {entry.period}" if entry.period else rider.name
-            yield Item(name, value_of(getattr(entry, voltage)) / 100, rider.source), slots
+            yield Item(name, value_of(getattr(entry, voltage)) / 100, rider.source), period_sets

@@ -15,7 +15,7 @@ from advisor.common.grid import TimeGrid
 from advisor.meter.load import KW_DECIMALS, Load
 from advisor.tariff.contract import Contract
 from advisor.tariff.cycles import Cycle, Cycles
-from advisor.tariff.periods import PeriodMap, Slot
+from advisor.tariff.periods import PeriodMap, PeriodSet
 from advisor.tariff.prices import exact
 from advisor.tariff.schema import Demand, Gauge, Tariff
 
@@ -53,17 +53,17 @@ class HourlyCost:
 
 @dataclass(slots=True)
 class Determinants:
-    """One cycle's measurements, for each slot that has hours in it."""
+    """One cycle's measurements, for each period set that has hours in it."""
 
     cycle: Cycle
-    kwh: Mapping[Slot, Decimal]
-    peaks: Mapping[Slot, Peak]
+    kwh: Mapping[PeriodSet, Decimal]
+    peaks: Mapping[PeriodSet, Peak]
     """In kW, over the tariff's main window."""
     kvar: Peak | None = None
-    export_kwh: Mapping[Slot, Decimal] = field(default_factory=dict)
-    other_peaks: Mapping[Gauge, Mapping[Slot, Peak]] = field(default_factory=dict)
+    export_kwh: Mapping[PeriodSet, Decimal] = field(default_factory=dict)
+    other_peaks: Mapping[Gauge, Mapping[PeriodSet, Peak]] = field(default_factory=dict)
     """For the demands that are read in another way than `peaks`."""
-    hours: Mapping[Slot, Decimal] = field(default_factory=dict)
+    hours: Mapping[PeriodSet, Decimal] = field(default_factory=dict)
     """Where a demand is a mean."""
     hourly: HourlyCost | None = None
     baseline: "Determinants | None" = None
@@ -74,25 +74,27 @@ class Determinants:
         return frozenset().union(*self.kwh)
 
     def kwh_in(self, period: str | None = None) -> Decimal:
-        return self.kwh_of(slot for slot in self.kwh if period is None or period in slot)
+        return self.kwh_of(period_set for period_set in self.kwh if period is None or period in period_set)
 
-    def kwh_of(self, slots: Iterable[Slot]) -> Decimal:
+    def kwh_of(self, period_sets: Iterable[PeriodSet]) -> Decimal:
         total = _ZERO
-        for slot in slots:
-            total += self.kwh[slot]
+        for period_set in period_sets:
+            total += self.kwh[period_set]
         return total
 
     def export_kwh_in(self, period: str | None = None) -> Decimal:
-        return sum((kwh for slot, kwh in self.export_kwh.items() if period is None or period in slot), _ZERO)
+        return sum(
+            (kwh for period_set, kwh in self.export_kwh.items() if period is None or period in period_set), _ZERO
+        )
 
     def hours_in(self, period: str | None) -> Decimal:
-        return sum((hours for slot, hours in self.hours.items() if period is None or period in slot), _ZERO)
+        return sum((hours for period_set, hours in self.hours.items() if period is None or period in period_set), _ZERO)
 
     def peak_in(self, period: str | None = None, gauge: Gauge | None = None) -> Peak:
         highest = NO_PEAK
         peaks = self.other_peaks.get(gauge, self.peaks) if gauge and self.other_peaks else self.peaks
-        for slot, peak in peaks.items():
-            if (period is None or period in slot) and (highest is NO_PEAK or peak.value > highest.value):
+        for period_set, peak in peaks.items():
+            if (period is None or period in period_set) and (highest is NO_PEAK or peak.value > highest.value):
                 highest = peak
         return highest
 
@@ -205,16 +207,21 @@ def _window_means(readings: Floats, grid: TimeGrid, minutes: int) -> Floats:
 
 
 class _Bins:
-    """A bin is the intervals of one cycle and one slot. They lie in runs, which are few."""
+    """A bin is the intervals of one cycle and one period set. They lie in runs, which are few."""
 
     def __init__(self, grid: TimeGrid, periods: PeriodMap, cycles: Cycles, timezone: str) -> None:
-        self._grid, self._slots, self._cycles, self._zone = grid, periods.slots, cycles.cycles, ZoneInfo(timezone)
-        self._runs = runs = _run_starts(cycles.cycle_of, *[periods.slot_of] * (len(periods.slots) > 1))
+        self._grid, self._period_sets, self._cycles, self._zone = (
+            grid,
+            periods.period_sets,
+            cycles.cycles,
+            ZoneInfo(timezone),
+        )
+        self._runs = runs = _run_starts(cycles.cycle_of, *[periods.period_set_of] * (len(periods.period_sets) > 1))
         self._cycle_of_run = cycles.cycle_of[runs]
-        self._bin_of_run = self._cycle_of_run * len(periods.slots) + periods.slot_of[runs]
-        self._count = len(cycles.cycles) * len(periods.slots)
-        self._found: list[tuple[int, int, Slot]] = []
-        """Each bin that has hours, with its cycle and slot."""
+        self._bin_of_run = self._cycle_of_run * len(periods.period_sets) + periods.period_set_of[runs]
+        self._count = len(cycles.cycles) * len(periods.period_sets)
+        self._found: list[tuple[int, int, PeriodSet]] = []
+        """Each bin that has hours, with its cycle and period set."""
 
     def sums(self, values: Ints) -> list[int]:
         sums = np.zeros(self._count, dtype=np.int64)
@@ -222,26 +229,26 @@ class _Bins:
         by_bin: list[int] = sums.tolist()
         return by_bin
 
-    def kwh(self, sums: list[int]) -> list[dict[Slot, Decimal]]:
-        """Sums of milliwatts as kWh, by cycle and slot, in the order that `peaks` found."""
-        kwh: list[dict[Slot, Decimal]] = [{} for _ in self._cycles]
+    def kwh(self, sums: list[int]) -> list[dict[PeriodSet, Decimal]]:
+        """Sums of milliwatts as kWh, by cycle and period set, in the order that `peaks` found."""
+        kwh: list[dict[PeriodSet, Decimal]] = [{} for _ in self._cycles]
         per_hour = Decimal(60 // self._grid.step_minutes)
-        for place, index, slot in self._found:
-            kwh[index][slot] = sums[place] * _KW_PER_MILLIWATT / per_hour
+        for place, index, period_set in self._found:
+            kwh[index][period_set] = sums[place] * _KW_PER_MILLIWATT / per_hour
         return kwh
 
-    def peaks(self, values: Ints) -> list[dict[Slot, Peak]]:
-        """By cycle and slot. This overwrites `values`."""
+    def peaks(self, values: Ints) -> list[dict[PeriodSet, Peak]]:
+        """By cycle and period set. This overwrites `values`."""
         highest = _highest(values, self._runs, self._bin_of_run, self._count)
         # Highest and earliest first, so that of two equal peaks the first is named.
         bins = np.argsort(-highest)[: np.count_nonzero(highest >= 0)]
-        slots, count, cycles = self._slots, len(self._slots), self._cycles
-        self._found = [(place, place // count, slots[place % count]) for place in bins.tolist()]
-        peaks: list[dict[Slot, Peak]] = [{} for _ in cycles]
-        for (_, index, slot), peak in zip(self._found, self._unpacked(highest[bins]), strict=True):
+        period_sets, count, cycles = self._period_sets, len(self._period_sets), self._cycles
+        self._found = [(place, place // count, period_sets[place % count]) for place in bins.tolist()]
+        peaks: list[dict[PeriodSet, Peak]] = [{} for _ in cycles]
+        for (_, index, period_set), peak in zip(self._found, self._unpacked(highest[bins]), strict=True):
             if extra_kw := cycles[index].extra_kw:
                 peak.value += exact(extra_kw)
-            peaks[index][slot] = peak
+            peaks[index][period_set] = peak
         return peaks
 
     def cycle_peaks(self, values: Ints) -> list[Peak]:

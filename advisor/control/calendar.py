@@ -55,7 +55,7 @@ class TariffCalendar:
         clock = self.longer.clock
         self.day_of, self.time_of_day = clock.day, clock.minute // grid.step_minutes
         periods = contract.periods(self.longer)
-        self.period_sets, self.period_set_of = periods.slots, periods.slot_of
+        self.period_sets, self.period_set_of = periods.period_sets, periods.period_set_of
         self.demand_periods = self._demand_periods()
         self.spans = self._spans()
         self._day_edges: list[int] = np.union1d(_edges(self.day_of), _edges(cycles.cycle_of)).tolist()
@@ -120,7 +120,8 @@ class TariffCalendar:
             return 0.0
         wanted = np.arange(first, end)
         days_too_far = np.maximum((wanted - self.prices_known_to(now)) // self.per_day + 1, 0)
-        return self._hourly_prices.take(np.maximum(wanted - days_too_far * self.per_day, 0))
+        known: Floats = self._hourly_prices.take(np.maximum(wanted - days_too_far * self.per_day, 0))
+        return known
 
     @cached_property
     def _hourly_prices(self) -> Floats:

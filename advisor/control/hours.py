@@ -19,10 +19,10 @@ def rounded_up_kw(kw: float) -> float:
     return round(float(math.ceil(round(kw / step, 5)) * step), 1)
 
 
-def hours_text(tariff: Tariff, months: Sequence[int], chosen_slots: Sequence[bool]) -> str:
-    """When the chosen slots fall in these calendar months (month numbers), like "weekdays 14:00-19:00"."""
+def hours_text(tariff: Tariff, months: Sequence[int], chosen_period_sets: Sequence[bool]) -> str:
+    """When the chosen period sets fall in these calendar months (month numbers), like "weekdays 14:00-19:00"."""
     grid = period_grid(tariff)[1] if tariff.periods else np.zeros((12, 2, 48), dtype=np.int64)
-    texts = {month: _week_text(*np.array(chosen_slots)[grid[month % 12]].tolist()) for month in months}
+    texts = {month: _week_text(*np.array(chosen_period_sets)[grid[month % 12]].tolist()) for month in months}
     if len(set(texts.values())) == 1:
         return texts[months[0]]
     return "; ".join(f"in {calendar.month_name[month % 12 + 1]}, {text}" for month, text in texts.items() if text)

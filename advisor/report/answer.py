@@ -6,8 +6,10 @@ from advisor.common.text import stretch
 from advisor.report import formats as f
 from advisor.report.blocks import Block, Bullets, Column, Facts, Row, Table, Tile, Tiles
 from advisor.report.cases import achievable, bill_word, span
-from advisor.results.advice import Advice, Option, Saving, SiteAdvice
+from advisor.results.advice import Advice, SiteAdvice
 from advisor.results.first_screen import FirstScreen
+from advisor.results.options import Option
+from advisor.results.savings import Saving
 
 RECOMMENDED, STAY = "recommended", "stay"
 _STATUS = {"yes": "eligible", "confirm": "confirm", "no": "ruled out"}

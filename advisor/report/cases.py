@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from advisor.billing.bill import Bill
-from advisor.results.advice import Achievable, Advice, FirstYear, Operation, Option, SiteAdvice
+from advisor.results.advice import Advice, SiteAdvice
+from advisor.results.options import Achievable, FirstYear, Operation, Option
 from advisor.tariff.schema import Tariff
 
 DETAILED_SITES = 12

@@ -11,7 +11,8 @@ from advisor.common.files import file_name, write_text
 from advisor.meter.write import write_load
 from advisor.report.folder import DISPATCH, PAGE, RESULT, WORKBOOK, check_folder, staging
 from advisor.report.terminal.console import json_text
-from advisor.results.advice import Advice, Operation
+from advisor.results.advice import Advice
+from advisor.results.options import Operation
 
 _BEST, _ACHIEVABLE = ".csv", ".achievable.csv"
 

@@ -11,7 +11,7 @@ from advisor.report.blocks import Block, Bullets, Chart, Column, Part, Section, 
 from advisor.report.folder import check_folder, staging
 from advisor.report.page import figures
 from advisor.report.terminal.console import json_text
-from advisor.results.advice import Operation
+from advisor.results.options import Operation
 from advisor.results.plan import DayPlan
 
 _TABLE, _RESULT = "plan.csv", "plan.json"

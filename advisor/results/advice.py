@@ -12,12 +12,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal
 from advisor.results.export import plain
 from advisor.results.first_screen import FirstScreen
 from advisor.results.groups import GroupTerms, joint_peak_kw
-from advisor.results.options import Achievable as Achievable
-from advisor.results.options import FirstYear as FirstYear
-from advisor.results.options import Operation as Operation
-from advisor.results.options import Option as Option
-from advisor.results.savings import PromisedMonth, Timeline
-from advisor.results.savings import Saving as Saving
+from advisor.results.options import Option
+from advisor.results.savings import PromisedMonth, Saving, Timeline
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
     from advisor.common.arrays import Flags, Floats, Ints
     from advisor.common.errors import Note
-    from advisor.results.advice import Operation
+    from advisor.results.options import Operation
     from advisor.results.rules import ShedStep
 
 

@@ -221,19 +221,22 @@ class Contract:
     def export_prices(self, grid: TimeGrid, cycles: Cycles) -> Floats:
         """The dollars that a kWh sent out earns; under netting by the cycle, one that is left at a true-up."""
         periods = self.periods(grid)
-        cents = np.zeros((len(cycles.cycles), len(periods.slots)))
+        cents = np.zeros((len(cycles.cycles), len(periods.period_sets)))
         for place, (cycle, charges) in enumerate(self._paid(periods, cycles)):
             for charge in (charge for charge in charges if charge.line_kind == "export"):
-                inside = [charge.period is None or charge.period in slot for slot in periods.slots]
+                inside = [charge.period is None or charge.period in period_set for period_set in periods.period_sets]
                 cents[place, inside] += float(self.price(charge.prices()[0], cycle))
-        dollars: Floats = cents[cycles.cycle_of, periods.slot_of] / 100
+        dollars: Floats = cents[cycles.cycle_of, periods.period_set_of] / 100
         return dollars
 
     def _paid(self, periods: PeriodMap, cycles: Cycles) -> Iterator[tuple[Cycle, list[Charge]]]:
         """Each cycle with the charges of the rate that it pays."""
         for place, cycle in enumerate(cycles.cycles):
-            slots = (periods.slots[slot] for slot in np.unique(periods.slot_of[cycles.cycle_of == place]))
-            present = frozenset().union(*slots)
+            period_sets = (
+                periods.period_sets[period_set]
+                for period_set in np.unique(periods.period_set_of[cycles.cycle_of == place])
+            )
+            present = frozenset().union(*period_sets)
             yield cycle, [charge for charge in self.branches[0].charges if self.applies(charge, cycle, present)]
 
     def _hourly_markup(self, cycle: Cycle, charges: Sequence[Charge]) -> float:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from advisor.tariff.contract import Contract
-from advisor.tariff.periods import Slot
+from advisor.tariff.periods import PeriodSet
 from advisor.tariff.schema import Demand, Tariff
 
 
@@ -83,9 +83,9 @@ def own_share(tariff: Tariff, demand: Demand, month: int) -> float:
     return max(float(in_full), kept_share(tariff, demand, month))
 
 
-def calculated_share(tariff: Tariff, month: int, slot: Slot) -> Decimal:
+def calculated_share(tariff: Tariff, month: int, period_set: PeriodSet) -> Decimal:
     """The share of a peak that counts toward the calculated demand: the most that any ratchet keeps of it."""
-    ratchets = [d.ratchet for d in tariff.demands if d.ratchet and (d.period is None or d.period in slot)]
+    ratchets = [d.ratchet for d in tariff.demands if d.ratchet and (d.period is None or d.period in period_set)]
     return max((ratchet.percent.get(tariff.season_of(month), Decimal(0)) for ratchet in ratchets), default=0) / _WHOLE
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from advisor.tariff.contract import Contract
 from advisor.tariff.cycles import Cycle
-from advisor.tariff.periods import Slot, period_grid
+from advisor.tariff.periods import PeriodSet, period_grid
 from advisor.tariff.riders import FuelRider
 from advisor.tariff.schema import Tariff
 
@@ -16,11 +16,11 @@ class NettingAccount:
     """The hours of one cycle whose kWh all pay the same prices.
 
     billed - surplus = import - export - the surplus of `carried_from`, where one of the two on the left is zero.
-    Both count as the kWh of the first slot.
+    Both count as the kWh of the first period_set.
     """
 
     place: int
-    slots: tuple[Slot, ...]
+    period_sets: tuple[PeriodSet, ...]
     carried_from: tuple[int, ...]
     """Accounts before this one, by their index."""
     settles: bool
@@ -28,28 +28,28 @@ class NettingAccount:
 
 
 def netting_accounts(
-    contract: Contract, cycles: Sequence[Cycle], slots_by_cycle: Sequence[Collection[Slot]]
+    contract: Contract, cycles: Sequence[Cycle], period_sets_by_cycle: Sequence[Collection[PeriodSet]]
 ) -> list[NettingAccount]:
     """Every account, after those that it depends on."""
     tariff, priced = contract.tariff, _priced_periods(contract)
     accounts: list[NettingAccount] = []
-    open_: dict[Slot, int] = {}
+    open_: dict[PeriodSet, int] = {}
     for place, settles in _in_order(contract, cycles):
-        slots_of: dict[Slot, list[Slot]] = {}
-        for slot in sorted(slots_by_cycle[place], key=sorted):
-            slots_of.setdefault(slot & priced, []).append(slot)
+        period_sets_of: dict[PeriodSet, list[PeriodSet]] = {}
+        for period_set in sorted(period_sets_by_cycle[place], key=sorted):
+            period_sets_of.setdefault(period_set & priced, []).append(period_set)
         heirs = {
-            index: _heir(tariff, priced, key, cycles[accounts[index].place], cycles[place], list(slots_of))
+            index: _heir(tariff, priced, key, cycles[accounts[index].place], cycles[place], list(period_sets_of))
             for key, index in open_.items()
         }
-        open_ = {} if settles else {key: len(accounts) + offset for offset, key in enumerate(slots_of)}
-        for key, slots in slots_of.items():
+        open_ = {} if settles else {key: len(accounts) + offset for offset, key in enumerate(period_sets_of)}
+        for key, period_sets in period_sets_of.items():
             carried_from = tuple(index for index, heir in heirs.items() if heir == key)
-            accounts.append(NettingAccount(place, tuple(slots), carried_from, settles))
+            accounts.append(NettingAccount(place, tuple(period_sets), carried_from, settles))
     return accounts
 
 
-def _priced_periods(contract: Contract) -> Slot:
+def _priced_periods(contract: Contract) -> PeriodSet:
     fuels = [rider for branch in contract.branches for rider in branch.riders if isinstance(rider, FuelRider)]
     named = [*(c.period for c in contract.tariff.every_charge()), *(p.period for fuel in fuels for p in fuel.prices)]
     return frozenset(filter(None, named))
@@ -68,11 +68,15 @@ def _in_order(contract: Contract, cycles: Sequence[Cycle]) -> list[tuple[int, bo
     return [(place, any(m % 12 + 1 in true_ups for m in span)) for place, span in zip(places, spans, strict=True)]
 
 
-def _heir(tariff: Tariff, priced: Slot, key: Slot, before: Cycle, after: Cycle, keys: Sequence[Slot]) -> Slot:
+def _heir(
+    tariff: Tariff, priced: PeriodSet, key: PeriodSet, before: Cycle, after: Cycle, keys: Sequence[PeriodSet]
+) -> PeriodSet:
     """A surplus stays in its period; out of season it goes to the one that has most of the same times of day."""
     if key in keys:
         return key
-    slots, grid = period_grid(tariff)
-    then, now = ([slots[index] & priced for index in grid[c.month % 12].ravel().tolist()] for c in (before, after))
+    period_sets, grid = period_grid(tariff)
+    then, now = (
+        [period_sets[index] & priced for index in grid[c.month % 12].ravel().tolist()] for c in (before, after)
+    )
     votes = Counter(new for old, new in zip(then, now, strict=True) if old == key)
     return max(keys, key=votes.__getitem__)

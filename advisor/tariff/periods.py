@@ -12,7 +12,7 @@ from advisor.common.grid import TimeGrid
 from advisor.meter.events import Events
 from advisor.tariff.schema import Tariff, TimePeriod
 
-Slot = frozenset[str]
+PeriodSet = frozenset[str]
 """The names of all the periods that an interval is in: one from each group."""
 
 HOLIDAYS = (
@@ -40,13 +40,13 @@ _Rules = tuple[tuple[tuple[int, ...], str, tuple[str, ...]], ...]
 
 @dataclass(frozen=True, eq=False)
 class PeriodMap:
-    slots: tuple[Slot, ...]
-    slot_of: Ints
-    """For each interval, its index in `slots`."""
+    period_sets: tuple[PeriodSet, ...]
+    period_set_of: Ints
+    """For each interval, its index in `period_sets`."""
 
     def holds(self, period: str | None) -> Flags:
         """Which intervals are in a period; None means all."""
-        return np.array([period is None or period in slot for slot in self.slots])[self.slot_of]
+        return np.array([period is None or period in period_set for period_set in self.period_sets])[self.period_set_of]
 
 
 def stated_hours(period: TimePeriod) -> Flags:
@@ -54,8 +54,8 @@ def stated_hours(period: TimePeriod) -> Flags:
     return _stated_hours(_rules(period))
 
 
-def period_grid(tariff: Tariff) -> tuple[tuple[Slot, ...], Ints]:
-    """The tariff's slots, and the slot of each month, weekday or weekend, and half hour, outside events. Read-only."""
+def period_grid(tariff: Tariff) -> tuple[tuple[PeriodSet, ...], Ints]:
+    """The period sets, and that of each month, weekday or weekend, and half hour, outside events. Read-only."""
     stated = ((period.name, period.group, _rules(period), period.events) for period in tariff.periods)
     return _period_grid(tuple((name, group, rules) for name, group, rules, events in stated if rules or not events))
 
@@ -75,7 +75,7 @@ def _stated_hours(rules: _Rules) -> Flags:
 
 
 @lru_cache(maxsize=128)
-def _period_grid(periods: tuple[tuple[str, str, _Rules], ...]) -> tuple[tuple[Slot, ...], Ints]:
+def _period_grid(periods: tuple[tuple[str, str, _Rules], ...]) -> tuple[tuple[PeriodSet, ...], Ints]:
     members = np.zeros((12, 2, len(_MINUTES)), dtype=np.int64)
     for bit, (_, group, rules) in enumerate(periods):
         hours = _stated_hours(rules)
@@ -83,14 +83,14 @@ def _period_grid(periods: tuple[tuple[str, str, _Rules], ...]) -> tuple[tuple[Sl
             hours = ~np.logical_or.reduce([_stated_hours(others) for _, of, others in periods if of == group])
         members |= hours.astype(np.int64) << bit
     codes = sorted(set(members.ravel().tolist()))
-    slots = tuple(frozenset(period[0] for bit, period in enumerate(periods) if code >> bit & 1) for code in codes)
+    period_sets = tuple(frozenset(period[0] for bit, period in enumerate(periods) if code >> bit & 1) for code in codes)
     grid = np.searchsorted(codes, members)
     grid.flags.writeable = False
-    return slots, grid
+    return period_sets, grid
 
 
 def period_map(tariff: Tariff, clock: Clock, events: Events | None = None) -> PeriodMap:
-    """Place each interval by its start on the tariff's clock. The slots are the same whatever the clock."""
+    """Place each interval by its start on the tariff's clock. The period sets are the same whatever the clock."""
     periods = _by_calendar(tariff, clock)
     if not tariff.events:
         return periods
@@ -106,16 +106,16 @@ def period_map(tariff: Tariff, clock: Clock, events: Events | None = None) -> Pe
 
 def _overridden(periods: PeriodMap, inside: Flags, name: str, group: set[str]) -> PeriodMap:
     """With some intervals taken from the rest of a group and given to one of its periods."""
-    moved = [slot - group | {name} for slot in periods.slots]
-    place_of = {slot: place for place, slot in enumerate(dict.fromkeys([*periods.slots, *moved]))}
-    moved_of = np.array([place_of[slot] for slot in moved])[periods.slot_of]
-    return PeriodMap(tuple(place_of), np.where(inside, moved_of, periods.slot_of))
+    moved = [period_set - group | {name} for period_set in periods.period_sets]
+    place_of = {period_set: place for place, period_set in enumerate(dict.fromkeys([*periods.period_sets, *moved]))}
+    moved_of = np.array([place_of[period_set] for period_set in moved])[periods.period_set_of]
+    return PeriodMap(tuple(place_of), np.where(inside, moved_of, periods.period_set_of))
 
 
 def _by_calendar(tariff: Tariff, clock: Clock) -> PeriodMap:
     if not tariff.periods or not len(clock.start_s):
         return PeriodMap((frozenset(),), np.zeros(len(clock.start_s), dtype=np.int64))
-    slots, grid = period_grid(tariff)
+    period_sets, grid = period_grid(tariff)
     # The calendar is worked out for each day, with one to spare at either end, and only then for each interval.
     first_day = int(clock.wall_s[0]) // DAY_S - 1
     days = np.arange(first_day, int(clock.wall_s[-1]) // DAY_S + 2)
@@ -128,7 +128,7 @@ def _by_calendar(tariff: Tariff, clock: Clock) -> PeriodMap:
     by_day = grid.reshape(24, -1).take(months % 12 * 2 + day_off, axis=0)
     half_hour = clock.wall_s // (_EDGE_MINUTES * 60)
     half_hour -= first_day * len(_MINUTES)
-    return PeriodMap(slots, by_day.take(half_hour, out=half_hour, mode="clip"))
+    return PeriodMap(period_sets, by_day.take(half_hour, out=half_hour, mode="clip"))
 
 
 @cache

@@ -74,8 +74,8 @@ def events_of(**named):
 def usage(name, kwh, kw, kvar=None):
     """A calendar month, like "2019-07", on a tariff without periods."""
     start, end = month_start(month_of(name)), month_start(month_of(name) + 1)
-    cycle, slot = Cycle(month_of(name), start, end, (end - start).days), frozenset()
-    return Determinants(cycle, {slot: d(kwh)}, {slot: Peak(d(kw))}, None if kvar is None else Peak(d(kvar)))
+    cycle, period_set = Cycle(month_of(name), start, end, (end - start).days), frozenset()
+    return Determinants(cycle, {period_set: d(kwh)}, {period_set: Peak(d(kw))}, None if kvar is None else Peak(d(kvar)))
 
 
 def paper(tariff, name, kwh, kw, kvar=None, riders=False, **account):

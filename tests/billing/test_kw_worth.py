@@ -61,7 +61,9 @@ def test_it_agrees_with_the_bill_of_a_changed_load(schedule):
         inside = (month_of == month) & periods.holds(None if peak == ALL_HOURS else peak)
         top = int(np.where(inside, load.kw, 0).argmax())
         # The kWh are made up in the other half hours of the same price period.
-        same_price = (month_of == month) & (periods.slot_of == periods.slot_of[top]) & (load.kw < load.kw[top] - 20)
+        same_price = (
+            (month_of == month) & (periods.period_set_of == periods.period_set_of[top]) & (load.kw < load.kw[top] - 20)
+        )
         lowered = np.where(inside, np.minimum(load.kw, load.kw[top] - 1), load.kw)
         raised = load.kw + (np.arange(len(load)) == top)
         for kw, expected in ((lowered, -worth.one_less_saves), (raised, worth.one_more_costs)):

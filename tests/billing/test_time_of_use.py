@@ -22,8 +22,8 @@ def month(schedule, dates, kw, at=None, kvar=None, **keys):
 def period_of(stamp):
     day = date.fromisoformat(stamp[:10])
     load = make_load(day.isoformat(), date.fromordinal(day.toordinal() + 1).isoformat(), 0, at={stamp: 10})
-    (slot,) = (slot for slot, kwh in bill("TOU-GSD-7", load).months[0].usage.kwh.items() if kwh)
-    return set(slot).pop()
+    (period_set,) = (period_set for period_set, kwh in bill("TOU-GSD-7", load).months[0].usage.kwh.items() if kwh)
+    return set(period_set).pop()
 
 
 @pytest.mark.parametrize(

@@ -27,7 +27,7 @@ class _Reference:
         self.plant, self.contract, self.tariff, self.cycles = plant, contract, contract.tariff, cycles.cycles
         self.grid, self.hours, self.times = plant.grid, plant.grid.hours, range(len(plant.grid))
         self.cycle_of, periods = cycles.cycle_of, contract.periods(plant.grid)
-        self.periods_at = [periods.slots[slot] for slot in periods.slot_of]
+        self.periods_at = [periods.period_sets[period_set] for period_set in periods.period_set_of]
         self.model = model = pyo.ConcreteModel()
         model.amounts, model.switches = pyo.VarList(within=pyo.Reals), pyo.VarList(within=pyo.Binary)
         model.rows = pyo.ConstraintList()
@@ -309,9 +309,9 @@ class _Reference:
             if isinstance(rider, PercentRider):
                 total = total + base * self.price(rider.percent, cycle) / 100
             elif isinstance(rider, FuelRider):
-                for (own, slot), kwh in self.billed.items():
+                for (own, period_set), kwh in self.billed.items():
                     if own == cycle:
-                        cents = getattr(rider.price_for(facts.month, slot), account.voltage)
+                        cents = getattr(rider.price_for(facts.month, period_set), account.voltage)
                         total = total + kwh * self.price(cents, cycle) / 100
             elif isinstance(rider, FeeRider):
                 fees += self.price(

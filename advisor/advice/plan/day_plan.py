@@ -29,7 +29,7 @@ from advisor.control.day_plan.targets import RecentDays
 from advisor.control.recording import Recording
 from advisor.control.simulate import settled
 from advisor.meter.read import Source
-from advisor.results.advice import Operation
+from advisor.results.options import Operation
 from advisor.results.plan import DayCap, DayPlan, DaySaving
 from advisor.scenario.resolved import Scenario, Site
 

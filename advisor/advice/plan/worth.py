@@ -126,7 +126,7 @@ class Worth:
                 typical(plant.idle_kw, days.like_rows(calendar.day_of[its], calendar.grid.clock.minute[its])).max()
             )
         period, sets = calendar.demand_periods[place].period, self._contract.periods(plant.grid)
-        inside = np.array([period is None or period in each for each in sets.slots])[sets.slot_of]
+        inside = np.array([period is None or period in each for each in sets.period_sets])[sets.period_set_of]
         return float(max(peaks_kw)), float(plant.idle_kw[inside].max(initial=max(peaks_kw)))
 
     def _energy(self, levels_kwh: Mapping[str, tuple[float, float]]) -> float:

@@ -109,9 +109,13 @@ class _RuleWriter:
         kw = rounded_up_kw(max(self._peak_kw(self._meter_kw, period, hours), free_kw))
         if self._plant.import_limit_kw is not None:
             kw = min(kw, float(self._plant.import_limit_kw[hours].min()))
-        slots = [period.period is None or period.period in slot for slot in self._calendar.period_sets]
+        period_sets = [
+            period.period is None or period.period in period_set for period_set in self._calendar.period_sets
+        ]
         unchanged_kw = round(self._peak_kw(self._plant.unchanged.kw, period, hours), 1)
-        return Cap(period.period or ALL_HOURS, hours_text(tariff, months, slots) or "during events", kw, unchanged_kw)
+        return Cap(
+            period.period or ALL_HOURS, hours_text(tariff, months, period_sets) or "during events", kw, unchanged_kw
+        )
 
     def _peak_kw(self, kw: Floats, period: DemandPeriod, hours: Flags) -> float:
         window = self._plant.grid.windows(period.window_minutes)

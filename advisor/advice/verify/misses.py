@@ -77,7 +77,7 @@ class _HeldCycle:
         held = load.with_kw(np.where(self._missed, np.minimum(load.kw, self._caps_kw), load.kw))
         (usage,) = measure(held, self._contract, self._cycles, priced=False)
         means = {demand.period for demand in self._contract.tariff.demands if demand.measure == "mean"}
-        kwh = {slot: (real if means.isdisjoint(slot) else usage).kwh[slot] for slot in real.kwh}
+        kwh = {period_set: (real if means.isdisjoint(period_set) else usage).kwh[period_set] for period_set in real.kwh}
         return replace(real, peaks=usage.peaks, other_peaks=usage.other_peaks, kwh=kwh)
 
     def restore_days(self) -> Iterator[tuple[int, float, float]]:

@@ -58,11 +58,14 @@ def limit_kw(
     """
     tariff, periods = contract.tariff, (Contract(hours_of) if hours_of else contract).periods(grid)
     share = limits.kinder_share if hours_of else limits.share
-    shares = [[float(share(limit, tariff, cycle.month, slot)) for slot in periods.slots] for cycle in cycles.cycles]
+    shares = [
+        [float(share(limit, tariff, cycle.month, period_set)) for period_set in periods.period_sets]
+        for cycle in cycles.cycles
+    ]
     extra_kw = np.array([[cycle.extra_kw] for cycle in cycles.cycles])
     with np.errstate(divide="ignore"):
         table = float(under_kw) / np.array(shares) - extra_kw - _HAIR_KW
-    return np.asarray(table[cycles.cycle_of, periods.slot_of], dtype=np.float64)
+    return np.asarray(table[cycles.cycle_of, periods.period_set_of], dtype=np.float64)
 
 
 def _least(limits_kw: Iterable[Floats | None]) -> Floats | None:

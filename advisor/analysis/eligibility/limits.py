@@ -7,7 +7,7 @@ from advisor.analysis.first_year import entry_clause, ratchets
 from advisor.billing.usage import Determinants
 from advisor.tariff.demand_terms import calculated_share
 from advisor.tariff.eligibility import Limit
-from advisor.tariff.periods import Slot
+from advisor.tariff.periods import PeriodSet
 from advisor.tariff.schema import Tariff
 
 MARGIN = Decimal("0.02")
@@ -29,28 +29,30 @@ def figure(limit: Limit, tariff: Tariff, usages: Sequence[Determinants], *, by_h
         return min(usage.peak_in().value for usage in months)
     counted = kinder_share if by_hour else share
     return max(
-        peak.value * counted(limit, tariff, usage.cycle.month, slot)
+        peak.value * counted(limit, tariff, usage.cycle.month, period_set)
         for usage in months
-        for slot, peak in usage.peaks.items()
+        for period_set, peak in usage.peaks.items()
     )
 
 
-def share(limit: Limit, tariff: Tariff, month: int, slot: Slot | None = None) -> Decimal:
+def share(limit: Limit, tariff: Tariff, month: int, period_set: PeriodSet | None = None) -> Decimal:
     """How much of a peak counts toward a limit in kW. One whose hours are not known counts as much as any."""
     if limit.season not in (None, tariff.season_of(month)):
         return Decimal(0)
     if limit.measure != "calculated_kw" or not ratchets(tariff):
         return Decimal(1)
-    return calculated_share(tariff, month, frozenset(p.name for p in tariff.periods) if slot is None else slot)
+    return calculated_share(
+        tariff, month, frozenset(p.name for p in tariff.periods) if period_set is None else period_set
+    )
 
 
-def kinder_share(limit: Limit, tariff: Tariff, month: int, slot: Slot) -> Decimal:
+def kinder_share(limit: Limit, tariff: Tariff, month: int, period_set: PeriodSet) -> Decimal:
     """Only the hours that the entry clause names for the season count at its share, and all others at the lowest.
 
-    The slot is one of the time-of-use schedule whose periods the clause speaks of.
+    The period_set is one of the time-of-use schedule whose periods the clause speaks of.
     """
     usual, entry, season = share(limit, tariff, month), entry_clause(tariff), tariff.season_of(month)
-    if not usual or not entry or any(one.season == season and one.period in slot for one in entry.averages):
+    if not usual or not entry or any(one.season == season and one.period in period_set for one in entry.averages):
         return usual
     return min(percent for ratchet in ratchets(tariff) for percent in ratchet.percent.values()) / 100
 

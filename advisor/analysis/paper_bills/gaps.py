@@ -15,7 +15,7 @@ from advisor.common.errors import Note
 from advisor.results.bills import Comparison, CycleRange, ReconciledMonth
 from advisor.tariff.contract import Contract
 from advisor.tariff.history import PeakHistory
-from advisor.tariff.periods import Slot
+from advisor.tariff.periods import PeriodSet
 from advisor.tariff.prices import change_days, exact
 from advisor.tariff.schema import Demand
 
@@ -58,12 +58,15 @@ class BillPair:
         usage, paper, account = self.usage, self.paper, self.contract.account
         kwh, peak_kw = usage.kwh_in(), usage.peak_in().value
 
-        def rescaled(peaks: Mapping[Slot, Peak]) -> dict[Slot, Peak]:
-            return {slot: Peak(peak.value * exact(paper.peak_kw) / (peak_kw or 1)) for slot, peak in peaks.items()}
+        def rescaled(peaks: Mapping[PeriodSet, Peak]) -> dict[PeriodSet, Peak]:
+            return {
+                period_set: Peak(peak.value * exact(paper.peak_kw) / (peak_kw or 1))
+                for period_set, peak in peaks.items()
+            }
 
         usage = replace(
             usage,
-            kwh={slot: part * exact(paper.kwh) / (kwh or 1) for slot, part in usage.kwh.items()},
+            kwh={period_set: part * exact(paper.kwh) / (kwh or 1) for period_set, part in usage.kwh.items()},
             peaks=rescaled(usage.peaks),
             other_peaks={gauge: rescaled(peaks) for gauge, peaks in usage.other_peaks.items()},
             kvar=usage.kvar if paper.kvar is None else Peak(exact(paper.kvar)),

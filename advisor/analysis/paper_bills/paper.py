@@ -26,7 +26,7 @@ from advisor.optimize.bill_bounds.totals import (
 from advisor.results.bills import CycleRange
 from advisor.tariff.contract import Contract, RateOrMinimum
 from advisor.tariff.demand_terms import demand_terms
-from advisor.tariff.periods import Slot, period_map
+from advisor.tariff.periods import PeriodSet, period_map
 from advisor.tariff.prices import exact
 from advisor.tariff.riders import FuelRider
 from advisor.tariff.schema import Tariff
@@ -168,13 +168,13 @@ def nominal_usage(totals: CycleTotals, tariff: Tariff) -> Determinants:
 
 
 def split_usage(totals: CycleTotals, tariff: Tariff, split: Split) -> Determinants:
-    kwh: dict[Slot, Decimal] = {}
-    peaks_kw: dict[Slot, float] = {}
+    kwh: dict[PeriodSet, Decimal] = {}
+    peaks_kw: dict[PeriodSet, float] = {}
     for price_bin, bin_kwh, kw in zip(split.bins, split.kwh, split.peak_kw, strict=True):
-        slot = price_bin.slots[tariff.name]
-        kwh[slot] = kwh.get(slot, Decimal(0)) + exact(round(bin_kwh, 7))
-        peaks_kw[slot] = max(peaks_kw.get(slot, 0.0), round(kw, 7))
-    peaks = {slot: Peak(exact(kw)) for slot, kw in peaks_kw.items()}
+        period_set = price_bin.period_sets[tariff.name]
+        kwh[period_set] = kwh.get(period_set, Decimal(0)) + exact(round(bin_kwh, 7))
+        peaks_kw[period_set] = max(peaks_kw.get(period_set, 0.0), round(kw, 7))
+    peaks = {period_set: Peak(exact(kw)) for period_set, kw in peaks_kw.items()}
     return Determinants(totals.cycle, kwh, peaks, None if totals.kvar is None else Peak(exact(totals.kvar)))
 
 
@@ -224,8 +224,10 @@ def _is_settled(branch: RateOrMinimum, year: Sequence[CycleTotals], contract: Co
     """Whether the bill gives every quantity that a branch prices."""
     totals, tariff = year[place], contract.tariff
     bins = totals.bins([tariff])
-    slots = [price_bin.slots[tariff.name] for price_bin in bins]
-    charges = [charge for charge in branch.charges if contract.applies(charge, totals.cycle, frozenset().union(*slots))]
+    period_sets = [price_bin.period_sets[tariff.name] for price_bin in bins]
+    charges = [
+        charge for charge in branch.charges if contract.applies(charge, totals.cycle, frozenset().union(*period_sets))
+    ]
     priced_together = [
         [price_bin.is_in(tariff, charge.period) for price_bin in bins]
         for charge in charges
@@ -233,7 +235,7 @@ def _is_settled(branch: RateOrMinimum, year: Sequence[CycleTotals], contract: Co
     ]
     for rider in branch.riders:
         if isinstance(rider, FuelRider):
-            paid = [rider.price_for(totals.cycle.month, slot) for slot in slots]
+            paid = [rider.price_for(totals.cycle.month, period_set) for period_set in period_sets]
             priced_together += [[price is entry for price in paid] for entry in rider.prices]
     demands = {charge.demand for charge in charges if charge.demand}
     return all(totals.known_kwh(bins, chosen) is not None for chosen in priced_together) and all(
@@ -257,11 +259,22 @@ def _demand_is_settled(name: str, year: Sequence[CycleTotals], contract: Contrac
 def _printed_usage(totals: CycleTotals, tariff: Tariff) -> Determinants:
     """What a result may show: a figure for a period only if the bill settles it, and the rest under no period."""
     bins, nominal = totals.bins([tariff]), nominal_usage(totals, tariff)
-    chosen = {slot: [price_bin.slots[tariff.name] == slot for price_bin in bins] for slot in nominal.kwh}
-    kwh = {slot: value for slot, value in nominal.kwh.items() if totals.known_kwh(bins, chosen[slot]) is not None}
+    chosen = {
+        period_set: [price_bin.period_sets[tariff.name] == period_set for price_bin in bins]
+        for period_set in nominal.kwh
+    }
+    kwh = {
+        period_set: value
+        for period_set, value in nominal.kwh.items()
+        if totals.known_kwh(bins, chosen[period_set]) is not None
+    }
     if len(kwh) < len(nominal.kwh):
         kwh[frozenset()] = nominal.kwh_in() - sum(kwh.values())
-    peaks = {slot: kw for slot, kw in nominal.peaks.items() if totals.known_peak_kw(bins, chosen[slot]) is not None}
+    peaks = {
+        period_set: kw
+        for period_set, kw in nominal.peaks.items()
+        if totals.known_peak_kw(bins, chosen[period_set]) is not None
+    }
     if len(peaks) < len(nominal.peaks):
         peaks[frozenset()] = nominal.peak_in()
     return replace(nominal, kwh=kwh, peaks=peaks)

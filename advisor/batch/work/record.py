@@ -8,8 +8,9 @@ from typing import Any
 from advisor.assets.kinds.battery import Battery
 from advisor.batch.columns import LINE_ITEMS
 from advisor.batch.store import StoredRun
-from advisor.results.advice import Advice, Option, SiteAdvice
+from advisor.results.advice import Advice, SiteAdvice
 from advisor.results.export import plain
+from advisor.results.options import Option
 from advisor.tariff.schema import Tariff
 
 

@@ -22,7 +22,7 @@ from advisor.tariff.contract import Contract
 from advisor.tariff.cycles import Cycle
 from advisor.tariff.demand_terms import stated_floor_kw
 from advisor.tariff.history import PeakHistory
-from advisor.tariff.periods import Slot
+from advisor.tariff.periods import PeriodSet
 from advisor.tariff.schema import Demand
 
 _LISTED_KW = 1000.0
@@ -68,15 +68,17 @@ class ListedPrices:
 class MonthPricer:
     """The bill of one cycle for any kWh and any demands before `minus`."""
 
-    def __init__(self, contract: Contract, cycle: Cycle, kwh: Mapping[Slot, float]) -> None:
+    def __init__(self, contract: Contract, cycle: Cycle, kwh: Mapping[PeriodSet, float]) -> None:
         self._contract, self._cycle, self.kwh = contract, cycle, kwh
-        self._kwh = {slot: _decimal(value) for slot, value in kwh.items()}
+        self._kwh = {period_set: _decimal(value) for period_set, value in kwh.items()}
         self._peaks = dict.fromkeys(kwh, Peak(Decimal(0)))
 
     def scaled(self, factor: float) -> "MonthPricer":
-        return MonthPricer(self._contract, self._cycle, {slot: kwh * factor for slot, kwh in self.kwh.items()})
+        return MonthPricer(
+            self._contract, self._cycle, {period_set: kwh * factor for period_set, kwh in self.kwh.items()}
+        )
 
-    def dollars(self, gross_kw: Mapping[str, float], more_kwh: tuple[Slot, float] | None = None) -> float:
+    def dollars(self, gross_kw: Mapping[str, float], more_kwh: tuple[PeriodSet, float] | None = None) -> float:
         kwh = dict(self._kwh)
         if more_kwh:
             kwh[more_kwh[0]] += _decimal(more_kwh[1])
@@ -169,18 +171,20 @@ class MarginalPrices:
         step_kwh = max(sum(pricer.kwh.values()) / 200, 1.0)
         cases = [(gross_kw, pricer.dollars(gross_kw)) for gross_kw in (high, low)]
         prices = {
-            slot: sum(pricer.dollars(gross_kw, (slot, step_kwh)) - before for gross_kw, before in cases) / step_kwh / 2
-            for slot in pricer.kwh
+            period_set: sum(pricer.dollars(gross_kw, (period_set, step_kwh)) - before for gross_kw, before in cases)
+            / step_kwh
+            / 2
+            for period_set in pricer.kwh
         }
-        return np.round([prices.get(slot, min(prices.values())) for slot in self._calendar.period_sets], 5)
+        return np.round([prices.get(period_set, min(prices.values())) for period_set in self._calendar.period_sets], 5)
 
     def _supplied_prices(self, pricer: MonthPricer, gross_kw: Mapping[str, float], expected: ExpectedCycle) -> Floats:
         """What a kWh saves on average if the supply runs all through a period set: a minimum bill may come to bind."""
         saved = np.full(len(self._calendar.period_sets), inf)
         share = min(expected.supply_kw / max(float(expected.kw.mean()), _NOTHING), 1.0)
-        for place, slot in enumerate(self._calendar.period_sets if share else ()):
-            if kwh := share * pricer.kwh.get(slot, 0.0):
-                saved[place] = (pricer.dollars(gross_kw) - pricer.dollars(gross_kw, (slot, -kwh))) / kwh
+        for place, period_set in enumerate(self._calendar.period_sets if share else ()):
+            if kwh := share * pricer.kwh.get(period_set, 0.0):
+                saved[place] = (pricer.dollars(gross_kw) - pricer.dollars(gross_kw, (period_set, -kwh))) / kwh
         return saved
 
     def _mean_prices(

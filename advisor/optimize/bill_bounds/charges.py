@@ -32,7 +32,7 @@ class CycleCost:
         require_bounded(contract.tariff)
         self._splits, self._contract, self._place = splits, contract, place
         self._totals = splits.year[place]
-        self._slots = [price_bin.slots[contract.tariff.name] for price_bin in splits.bins(place)]
+        self._period_sets = [price_bin.period_sets[contract.tariff.name] for price_bin in splits.bins(place)]
         self._demands: dict[str, BoundedExpression] = {}
         self.rounding = 0.0
         """The most by which rounding each line to the cent can move the total."""
@@ -43,7 +43,7 @@ class CycleCost:
         return float(self._contract.price(price, self._totals.cycle))
 
     def _branch(self, branch: RateOrMinimum) -> BoundedExpression:
-        contract, account, periods = self._contract, self._contract.account, frozenset().union(*self._slots)
+        contract, account, periods = self._contract, self._contract.account, frozenset().union(*self._period_sets)
         charges = [charge for charge in branch.charges if contract.applies(charge, self._totals.cycle, periods)]
         named: list[tuple[str, BoundedExpression]] = []
         for charge in charges:
@@ -115,7 +115,7 @@ class CycleCost:
         return lines
 
     def _fuel(self, rider: FuelRider) -> list[BoundedExpression]:
-        paid = [rider.price_for(self._totals.cycle.month, slot) for slot in self._slots]
+        paid = [rider.price_for(self._totals.cycle.month, period_set) for period_set in self._period_sets]
         return [
             self._splits.kwh(self._place, [price is entry for price in paid])
             * (self._price(getattr(entry, self._contract.account.voltage)) / 100)

@@ -9,7 +9,7 @@ from advisor.common.arrays import Flags
 from advisor.common.clock import Clock
 from advisor.common.errors import InputError
 from advisor.tariff.cycles import Cycle
-from advisor.tariff.periods import PeriodMap, Slot, period_map
+from advisor.tariff.periods import PeriodMap, PeriodSet, period_map
 from advisor.tariff.schema import Tariff
 
 ON_PEAK, SHOULDER, REST = "on-peak", "shoulder", "rest"
@@ -44,11 +44,11 @@ class PriceBin:
 
     hours: float
     part: str
-    slots: Mapping[str, Slot]
+    period_sets: Mapping[str, PeriodSet]
     """By tariff."""
 
     def is_in(self, tariff: Tariff, period: str | None) -> bool:
-        return period is None or period in self.slots[tariff.name]
+        return period is None or period in self.period_sets[tariff.name]
 
 
 @dataclass(frozen=True)
@@ -92,13 +92,13 @@ class CycleTotals:
                 code[self.hours_of[part]] = place
         part_of = code
         for periods in maps:
-            code = code * len(periods.slots) + periods.slot_of
+            code = code * len(periods.period_sets) + periods.period_set_of
         _, firsts, counts = np.unique(code, return_index=True, return_counts=True)
         return [
             PriceBin(
                 count * STEP_HOURS,
                 _PARTS[part_of[first]],
-                {tariff.name: p.slots[p.slot_of[first]] for tariff, p in zip(tariffs, maps, strict=True)},
+                {tariff.name: p.period_sets[p.period_set_of[first]] for tariff, p in zip(tariffs, maps, strict=True)},
             )
             for first, count in zip(firsts.tolist(), counts.tolist(), strict=True)
         ]

@@ -104,8 +104,10 @@ class BillModel:
     def _fuel(self, rider: FuelRider, cycle: int) -> Expression:
         month, voltage = self._horizon.cycles[cycle].month, self._contract.account.voltage
         return sum(
-            _CENTS * self._price(getattr(rider.price_for(month, slot), voltage), cycle) * self.energy.billed_kwh(b)
-            for b, slot in self._horizon.bins[cycle].items()
+            _CENTS
+            * self._price(getattr(rider.price_for(month, period_set), voltage), cycle)
+            * self.energy.billed_kwh(b)
+            for b, period_set in self._horizon.bins[cycle].items()
         )
 
     def _charge(

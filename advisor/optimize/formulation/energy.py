@@ -18,9 +18,9 @@ class EnergyQuantities:
         self._block, self._horizon = block, horizon
         declare(block, variables="kwh sent_kwh hourly_dollars")
         self._keys = {
-            price_bin: (facts.name, "_".join(sorted(slot)) or "all")
+            price_bin: (facts.name, "_".join(sorted(period_set)) or "all")
             for facts, bins in zip(horizon.cycles, horizon.bins, strict=True)
-            for price_bin, slot in bins.items()
+            for price_bin, period_set in bins.items()
         }
         self.kwh = {price_bin: between(block.kwh, key, 0.0, None) for price_bin, key in self._keys.items()}
         most_kwh = horizon.kwh_by_bin(horizon.surplus_kw)
@@ -49,10 +49,10 @@ class EnergyQuantities:
             constraints="netting_balances bills_only_without_surplus surplus_only_without_a_bill",
         )
         self._billed, self._credited, surpluses = {}, {}, list[Quantity]()
-        slots_by_cycle = [list(bins.values()) for bins in horizon.bins]
-        for account in netting_accounts(horizon.contract, horizon.cycles, slots_by_cycle):
-            bin_of = {slot: price_bin for price_bin, slot in horizon.bins[account.place].items()}
-            bins = [bin_of[slot] for slot in account.slots]
+        period_sets_by_cycle = [list(bins.values()) for bins in horizon.bins]
+        for account in netting_accounts(horizon.contract, horizon.cycles, period_sets_by_cycle):
+            bin_of = {period_set: price_bin for price_bin, period_set in horizon.bins[account.place].items()}
+            bins = [bin_of[period_set] for period_set in account.period_sets]
             key, imported = self._keys[bins[0]], self.imported(frozenset(bins))
             credit = _sum([*(exported[b] for b in bins), *(surpluses[index] for index in account.carried_from)])
             low, high = imported.low - credit.high, imported.high - credit.low

@@ -8,7 +8,7 @@ import numpy as np
 from advisor.common.arrays import Flags, Floats
 from advisor.optimize.horizon.reach import Reach
 from advisor.optimize.problem import Problem
-from advisor.tariff.periods import Slot
+from advisor.tariff.periods import PeriodSet
 from advisor.tariff.prices import values_of
 from advisor.tariff.riders import FuelRider
 
@@ -23,13 +23,13 @@ class Horizon:
         self.grid, self.cycles, self.cycle_of = self.plant.grid, problem.cycles.cycles, problem.cycles.cycle_of
         self.fixed_dollars = problem.fixed_dollars
         self._periods = self.contract.periods(self.grid)
-        self.bin_of = self.cycle_of * len(self._periods.slots) + self._periods.slot_of
-        self.bin_count = len(self.cycles) * len(self._periods.slots)
-        self.bins: list[dict[int, Slot]] = [{} for _ in self.cycles]
+        self.bin_of = self.cycle_of * len(self._periods.period_sets) + self._periods.period_set_of
+        self.bin_count = len(self.cycles) * len(self._periods.period_sets)
+        self.bins: list[dict[int, PeriodSet]] = [{} for _ in self.cycles]
         """For each cycle, the periods of each of its bins."""
         for price_bin in np.flatnonzero(np.bincount(self.bin_of)).tolist():
-            cycle, slot = divmod(price_bin, len(self._periods.slots))
-            self.bins[cycle][price_bin] = self._periods.slots[slot]
+            cycle, period_set = divmod(price_bin, len(self._periods.period_sets))
+            self.bins[cycle][price_bin] = self._periods.period_sets[period_set]
         self.hourly_prices = self.contract.hourly_prices(self.grid)
         self.rewards_load: Flags = (self.hourly_prices < 0) | self._has_credit_on_energy()
         """Where a kWh more may lower the bill, so that wasting energy could pay."""
@@ -89,7 +89,9 @@ class Horizon:
         return frozenset().union(*self.bins[cycle].values())
 
     def bins_in(self, cycle: int, period: str | None) -> Bins:
-        return frozenset(price_bin for price_bin, slot in self.bins[cycle].items() if period is None or period in slot)
+        return frozenset(
+            price_bin for price_bin, period_set in self.bins[cycle].items() if period is None or period in period_set
+        )
 
     def intervals(self, bins: Bins) -> Flags:
         chosen = np.zeros(self.bin_count, dtype=np.bool_)

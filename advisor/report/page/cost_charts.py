@@ -28,7 +28,8 @@ from advisor.report.page.figures import (
     series,
 )
 from advisor.report.purchases import bought
-from advisor.results.advice import Option, SiteAdvice
+from advisor.results.advice import SiteAdvice
+from advisor.results.options import Option
 
 _CHARGES = (
     ("Fixed", {"fixed"}, INK),

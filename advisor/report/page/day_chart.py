@@ -27,7 +27,8 @@ from advisor.report.page.figures import (
     label,
     series,
 )
-from advisor.results.advice import Operation, SiteAdvice
+from advisor.results.advice import SiteAdvice
+from advisor.results.options import Operation
 from advisor.tariff.periods import PeriodMap
 
 _SHADES = ("rgba(230,159,0,0.22)", "rgba(240,228,66,0.2)", "rgba(204,121,167,0.14)", "rgba(86,180,233,0.14)")

@@ -16,7 +16,7 @@ from advisor.common.errors import Note
 from advisor.common.files import printable
 from advisor.common.notes import folded
 from advisor.report import blocks
-from advisor.report.blocks import Column as Column
+from advisor.report.blocks import Column
 
 WIDEST = 110
 """Longer lines are hard to read, however wide the window."""

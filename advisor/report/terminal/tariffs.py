@@ -9,8 +9,9 @@ from decimal import Decimal
 from typing import Any, assert_never
 
 from advisor.common.errors import Note
+from advisor.report.blocks import Column
 from advisor.report.formats import day, trimmed
-from advisor.report.terminal.console import Column, Terminal
+from advisor.report.terminal.console import Terminal
 from advisor.report.terminal.tariffs_words import (
     conditions,
     demand_text,
@@ -228,9 +229,9 @@ def _print_periods(terminal: Terminal, tariff: Tariff, group: str) -> None:
     periods = [period for period in tariff.periods if period.group == group]
     marks = {period.name: mark for period, mark in zip(periods, _MARKS, strict=False)}
     marks |= {period.name: "." for period in periods if not period.when}
-    slots, grid = period_grid(tariff)
-    mark_of = [next(marks[name] for name in slot if name in marks) for slot in slots]
-    days = [["".join(mark_of[slot] for slot in row) for row in month] for month in grid.tolist()]
+    period_sets, grid = period_grid(tariff)
+    mark_of = [next(marks[name] for name in period_set if name in marks) for period_set in period_sets]
+    days = [["".join(mark_of[period_set] for period_set in row) for row in month] for month in grid.tolist()]
     step = 2 if all(row[::2] == row[1::2] for month in days for row in month) else 1
     ruler = "".join(f"{hour:02d}".ljust(6 // step) for hour in range(0, 24, 3))
     terminal.heading(f"Periods of {group}")

@@ -23,7 +23,9 @@ from advisor.report.cases import (
 from advisor.report.workbook.cash_flow import cash_flow_sheet
 from advisor.report.workbook.ledger import HOW_TO_USE, Ledger, TotalCells
 from advisor.report.workbook.sheets import Book, Field, Formula, Sheet, Value, writing_book
-from advisor.results.advice import Advice, Option, Saving, SiteAdvice
+from advisor.results.advice import Advice, SiteAdvice
+from advisor.results.options import Option
+from advisor.results.savings import Saving
 
 _WORDS = {"Site": 22, "Schedule": 16, "Status": 17}
 _EXCEL_1970 = 25569

@@ -251,12 +251,12 @@ def _unpriced_hours(tariff: Tariff) -> Iterator[str]:
     priced = {(c.season, c.period) for c in tariff.charges if c.line_kind == "energy"}
     if not priced or (None, None) in priced:
         return
-    slots, grid = period_grid(tariff)
+    period_sets, grid = period_grid(tariff)
     for month in range(12):
         periods = {period for season, period in priced if season in (None, tariff.season_of(month))}
         for index in () if None in periods else sorted(set(grid[month].ravel().tolist())):
-            if periods.isdisjoint(slots[index]):
-                named = f" (period {', '.join(sorted(slots[index]))})" if slots[index] else ""
+            if periods.isdisjoint(period_sets[index]):
+                named = f" (period {', '.join(sorted(period_sets[index]))})" if period_sets[index] else ""
                 yield (
                     f"charge: the kWh {_moment(month, *np.argwhere(grid[month] == index)[0])}{named} have no price. "
                     "Add an energy charge for them, with cents_per_kwh = 0 if they are free."

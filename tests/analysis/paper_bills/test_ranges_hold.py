@@ -103,7 +103,9 @@ def loads(draw):
     load = make_load(str(reads[0]), str(reads[-1]), 0.0)
     levels = np.array(draw(st.lists(st.sampled_from([0.0, 0.02, 0.5, 1.0]), min_size=3, max_size=3)))
     random = np.random.default_rng(draw(st.integers(0, 99)))
-    kw = levels[period_map(GSD, load.clock).slot_of] * (1 - draw(st.sampled_from([0, 1])) * random.random(len(load)))
+    kw = levels[period_map(GSD, load.clock).period_set_of] * (
+        1 - draw(st.sampled_from([0, 1])) * random.random(len(load))
+    )
     kw[random.integers(len(load), size=2)] = draw(st.sampled_from([0.0, 1.0, 3.0]))
     kw *= draw(st.sampled_from([8.0, 45.0, 270.0, 2400.0, 90000.0]))
     return load.with_kw(kw, kw * 0.6 if draw(st.booleans()) else None), reads
