@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -58,7 +57,7 @@ def advise(
         return advice
     if progress:
         progress("Writing the reports", 0, 0)
-    return replace(advice, warnings=(*advice.warnings, *outputs.write_outputs(Path(out), advice, scenario.inputs)))
+    return outputs.write_outputs(Path(out), advice, scenario.inputs)
 
 
 def _site_keys(schedule: FilePath | None, battery: tuple[float, float] | None, tax: float | None) -> dict[str, Any]:

@@ -23,11 +23,11 @@ from advisor.scenario.schema import KINDS
 
 HINTS = tuple(HintKeys.model_fields)
 _KEPT = 24
-_CACHE: OrderedDict[str, "Reading"] = OrderedDict()
+_CACHE: OrderedDict[str, "SiteData"] = OrderedDict()
 
 
 @dataclass
-class Reading:
+class SiteData:
     meter: list[Block] = field(default_factory=list)
     bills: list[Block] = field(default_factory=list)
     refusal: str = ""
@@ -38,18 +38,18 @@ class Reading:
     """The day on which the readings end."""
 
 
-def reading_of(project: Project, keys: Keys, place: int, *, wait: bool) -> Reading | None:
+def reading_of(project: Project, keys: Keys, place: int, *, wait: bool) -> SiteData | None:
     """Without `wait`, None unless it is known already."""
     site = {key: value for key, value in keys["site"][place].items() if key not in KINDS}
     alone: Keys = {**{key: keys[key] for key in ("rate_book", "riders") if key in keys}, "site": [site]}
     if not site.keys() & {"load", "bills"}:
-        return Reading()
+        return SiteData()
     try:
         stamps = [
             (status.st_size, status.st_mtime_ns) for n in project.inputs(alone) if (status := project.path(n).stat())
         ]
     except InputError as error:
-        return Reading(refusal=str(error))
+        return SiteData(refusal=str(error))
     key = repr((project.folder, alone, stamps))
     found = _CACHE.get(key)
     if found is None and wait:
@@ -59,8 +59,8 @@ def reading_of(project: Project, keys: Keys, place: int, *, wait: bool) -> Readi
     return found
 
 
-def _read(keys: Keys) -> Reading:
-    site, reading = keys["site"][0], Reading()
+def _read(keys: Keys) -> SiteData:
+    site, reading = keys["site"][0], SiteData()
     try:
         if "load" in site:
             found = advisor.inspect(site["load"], **{hint: site.get(hint) for hint in HINTS})

@@ -10,7 +10,7 @@ from advisor.control.calendar import CycleSpan, TariffCalendar
 from advisor.control.forecast.ensemble import Forecaster
 from advisor.control.forecast.memory import LOAD, Memory
 from advisor.control.pricing.marginal import ExpectedCycle, MarginalPrices
-from advisor.control.pricing.meter import DemandMeter
+from advisor.control.pricing.meter import PeakRecorder
 from advisor.control.pricing.ratchet import peaks_to_count_on
 from advisor.control.settings import Tuning
 from advisor.control.state import ControlState, CyclePeaks, CyclePrices
@@ -42,7 +42,7 @@ class ControlContext:
         tuning: Tuning,
     ) -> None:
         self.state, self.contract, self.calendar, self.book, self.tuning = state, contract, calendar, book, tuning
-        self.memory, self.meter = Memory(state.memory, calendar, tuning), DemandMeter(state, calendar)
+        self.memory, self.meter = Memory(state.memory, calendar, tuning), PeakRecorder(state, calendar)
         self.import_limits_kw = import_limits_kw
         self.net = LOAD
         """The series in memory that holds the load less sunshine."""

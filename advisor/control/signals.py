@@ -26,8 +26,8 @@ StoredFloats = Annotated[Floats, PlainValidator(_from_text), PlainSerializer(_to
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
-    """Values for equal spans of time."""
+class OwnForecast:
+    """The load that the user expects, over equal spans of time."""
 
     start_s: float
     step_s: float
@@ -55,7 +55,7 @@ class Reading(NamedTuple):
     """What a device could take off the meter: sunshine, cooling that runs, a load's own baseline."""
     flows_kw: Mapping[str, float] = {}
     """Measured changes to the meter since the last reading, believed in place of the setpoints."""
-    forecast: Series | None = None
+    forecast: OwnForecast | None = None
     """The user's own forecast of `load_kw`. It is kept until another comes."""
     may_charge: bool = True
     kvar: float = 0.0

@@ -13,10 +13,8 @@ from typing import Any
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError, with_config
 
-from advisor.control.signals import Reading, Series, Setpoints, StoredFloats
+from advisor.control.signals import OwnForecast, Reading, StoredFloats
 from advisor.tariff.history import PeakHistory
-
-__all__ = ["STATE_FORMAT", "ControlState", "Reading", "Series", "Setpoints"]
 
 STATE_FORMAT = 1
 
@@ -251,7 +249,7 @@ class ControlState:
     day: StorageDay | None = None
     budgets: dict[str, list[BudgetUse]] = field(default_factory=dict)
     loads: dict[str, LoadState] = field(default_factory=dict)
-    forecast: Series | None = None
+    forecast: OwnForecast | None = None
     format: int = STATE_FORMAT
 
     @property

@@ -1,8 +1,9 @@
 """The files that `advise` writes under `out`."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from advisor.common.arguments import argument
@@ -30,29 +31,34 @@ def check_out(folder: Path, inputs: Sequence[Path]) -> None:
             )
 
 
-def write_outputs(folder: Path, advice: Advice, inputs: Sequence[Path]) -> list[Note]:
-    """Write every file, and remove the last run's dispatch files. Returns warnings about the folder."""
+def write_outputs(folder: Path, advice: Advice, inputs: Sequence[Path]) -> Advice:
+    """Write every file, and remove the last run's dispatch files. Returns the advice with warnings about the folder."""
     from advisor.report.page.advice import advice_page
     from advisor.report.workbook.advice import write_advice_workbook
 
     dispatches, earlier = dict(_dispatches(advice)), _earlier_dispatches(folder)
+    ours = _identities([*inputs, *(folder / name for name in (*dispatches, *earlier))])
+    others = sorted(path for path in (folder / DISPATCH).glob("*/*.csv") if _identities([path]) - ours)
+    notes = (Note("other_files", f"{path} is not from this run; it was left as it is.") for path in others)
+    warned = replace(advice, warnings=(*advice.warnings, *notes))
     with staging(folder, inputs) as scratch:
         for path, operation in dispatches.items():
             write_load(scratch / path, operation.load, operation.columns)
         write_text(scratch / PAGE, advice_page(advice))
         write_advice_workbook(scratch / WORKBOOK, advice)
-        write_text(scratch / RESULT, json_text(advice.to_dict()))
-    # By identity: on some disks, names that differ in case are one file.
-    kept = {_identity(path) for path in (*inputs, *(folder / name for name in dispatches)) if path.exists()}
+        write_text(scratch / RESULT, json_text(warned.to_dict()))
+    kept = _identities([*inputs, *(folder / name for name in dispatches)])
     for path in earlier:
         with suppress(OSError):
             if _identity(folder / path) not in kept:
                 (folder / path).unlink()
                 (folder / path).parent.rmdir()
-    others = sorted(
-        path for path in (folder / DISPATCH).glob("*/*.csv") if path.exists() and _identity(path) not in kept
-    )
-    return [Note("other_files", f"{path} is not from this run; it was left as it is.") for path in others]
+    return warned
+
+
+def _identities(paths: Iterable[Path]) -> set[tuple[int, int]]:
+    """Of those that exist. On some disks, names that differ in case are one file."""
+    return {_identity(path) for path in paths if path.exists()}
 
 
 def _dispatch_path(site: str, schedule: str, suffix: str) -> Path:

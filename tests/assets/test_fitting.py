@@ -72,7 +72,8 @@ def test_a_limit_that_only_the_solve_finds_too_low_gets_a_message_too():
     equipment = fitted(day_load(100, ("14:00-18:00", 100)), battery=BATTERY, service_limit_kw=160)
     with pytest.raises(ImportLimitError) as raised:
         solve_plant(equipment.plant, simple_tariff())
-    message = str(equipment.import_limit_error(*raised.value.args))
+    error = raised.value
+    message = str(equipment.import_limit_error(error.interval, error.over_kw, error.proven))
     assert 'service_limit_kw is 160, and with battery "battery" no plan holds it' in message
     assert "2019-07-08 1" in message
 

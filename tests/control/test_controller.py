@@ -7,7 +7,7 @@ import pytest
 
 from advisor.control.controller import Controller
 from advisor.control.recording import Recording
-from advisor.control.signals import Reading, Series
+from advisor.control.signals import OwnForecast, Reading
 from advisor.control.state import ControlState
 from advisor.tariff.books import rate_book
 from advisor.tariff.contract import Contract
@@ -181,7 +181,7 @@ def test_a_state_goes_on_in_the_next_calendar():
 def test_the_users_forecast_spreads_the_energy_over_a_peak_that_no_past_day_had():
     long_day = day_load(100, ("14:00-18:00", 100), days=JULY)
     blind, told = Site(load=long_day), Site(load=long_day)
-    told.step(0, 100, forecast=Series(told.midnight_s, 1800, long_day.kw[:48]))
+    told.step(0, 100, forecast=OwnForecast(told.midnight_s, 1800, long_day.kw[:48]))
     # 100 kWh over four hours takes 25 kW off; spent over the usual two, it takes nothing off.
     assert told.run(0, 24).max() == pytest.approx(175, abs=1)
     assert blind.run(0, 24).max() > 195

@@ -7,7 +7,7 @@ from advisor.control.calendar import TariffCalendar
 from advisor.control.forecast.ensemble import Forecaster
 from advisor.control.forecast.memory import LOAD, Memory, today_place
 from advisor.control.settings import Tuning
-from advisor.control.signals import Series
+from advisor.control.signals import OwnForecast
 from advisor.control.state import RecentReadings
 from advisor.tariff.contract import Contract
 from advisor.tariff.cycles import billing_cycles
@@ -46,5 +46,5 @@ def test_half_of_a_jittery_departure_lasts(minutes):
 
 
 def test_a_users_forecast_is_averaged_over_the_intervals_that_it_covers():
-    means_kw = Series(900, 900, np.array([10.0, 20, 40])).on(np.array([0, 1800, 3600]), 1800)
+    means_kw = OwnForecast(900, 900, np.array([10.0, 20, 40])).on(np.array([0, 1800, 3600]), 1800)
     np.testing.assert_array_equal(means_kw, [10, 30, np.nan])

@@ -17,7 +17,8 @@ from advisor.tariff.cycles import billing_cycles
 from advisor.tariff.schema import Tariff
 
 BOOK = rate_book("2013")
-SHIPPED = [tariff for book in ("2013", "2026") for tariff in rate_book(book).tariffs.values()]
+SHIPPED = [one for book in ("2013", "2026") for one in rate_book(book).tariffs.values() if not one.has_hourly_prices]
+"""Those that need no files of the site's own. The reference model covers the rest."""
 
 
 def with_battery(load, power_kw, energy_kwh, efficiency=0.92, **plant):

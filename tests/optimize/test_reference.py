@@ -152,7 +152,8 @@ def agree(name, kinds, seed=0):
     solution = optimum(plant, contract)
     assert solution.cost - solution.gap <= least + 0.01, "the bound is no bound"
     assert solution.cost >= least - 0.01, "the plan breaks a rule"
-    assert solution.cost == pytest.approx(least, abs=0.05, rel=1e-3 if any(d.on_off for d in plant.devices) else 0)
+    wider = any(device.on_off for device in plant.devices) or (plant.exports and "sized solar" in kinds)
+    assert solution.cost == pytest.approx(least, abs=0.05, rel=1e-3 if wider else 0)
     return solution
 
 

@@ -32,6 +32,11 @@ def kind(value):
     return float if type(value) is int else type(value)
 
 
+def tolerance(path):
+    """Plans of equal cost round their lines differently, and each is proven only to five cents."""
+    return 0.051 if re.search(r"\.(optimized\.total|first_year\.total|saving\.operation|timeline\.)", path) else 0.011
+
+
 def differences(old, new, path):
     """What a program written against `old` would miss in `new`. Keys and named rows may be added."""
     corrected = any(re.fullmatch(pattern, path) for pattern in CORRECTED)
@@ -47,7 +52,7 @@ def differences(old, new, path):
                 yield from differences(old[key], new[key], f"{path}.{key}")
             elif not (listed and any(re.fullmatch(pattern, f"{path}.{key}") for pattern in CORRECTED)):
                 yield f"{path}.{key}: is gone"
-    elif not corrected and new != (pytest.approx(old, abs=0.011) if isinstance(old, float) else old):
+    elif not corrected and new != (pytest.approx(old, abs=tolerance(path)) if isinstance(old, float) else old):
         yield f"{path}: {old!r} became {new!r}"
 
 

@@ -41,7 +41,9 @@ def test_every_reason_assumption_and_warning_is_told(single):
     reasons = [reason for option in site["options"] for reason in option["reasons"]]
     assert reasons
     assert all(text in single.stdout for text in [*reasons, *(note["message"] for note in site["assumptions"])])
-    assert all(note["message"] in single.stderr for note in single.result["warnings"])
+    folded = {note["code"] for note in single.result["warnings"] if note["message"] not in single.stderr}
+    assert folded <= {"old_rate_book", "sheet_may_be_withdrawn", "sheet_undated", "riders_approximate"}
+    assert single.stderr.count("Ask the utility whether each schedule is still offered") == 1
 
 
 def test_odd_names_move_no_file_and_make_no_formula(single):

@@ -12,7 +12,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from advisor.control.signals import Series
+from advisor.control.signals import OwnForecast
 
 LONGEST_LINE = 65_536
 """Bytes."""
@@ -46,7 +46,7 @@ class Message:
     stored_kwh: dict[str, float] = field(default_factory=dict)
     flows_kw: dict[str, float] = field(default_factory=dict)
     available_kw: dict[str, float] = field(default_factory=dict)
-    forecast: Series | None = None
+    forecast: OwnForecast | None = None
     faults: list[str] = field(default_factory=list)
     """What was left out. A reading with any is not trusted to charge from the grid."""
 
@@ -138,7 +138,7 @@ def _by_name(value: object, key: str, spans: Mapping[str, Span]) -> dict[str, fl
     return found
 
 
-def _forecast(value: object, span: Span, zone: ZoneInfo) -> Series:
+def _forecast(value: object, span: Span, zone: ZoneInfo) -> OwnForecast:
     kw = value.get("kw") if isinstance(value, Mapping) else None
     if not isinstance(value, Mapping) or not isinstance(kw, list | tuple | np.ndarray) or not len(kw):
         raise BadReadingError('forecast must be like {"start": TIME, "step_minutes": 30, "kw": [410, 425]}.')
@@ -146,7 +146,9 @@ def _forecast(value: object, span: Span, zone: ZoneInfo) -> Series:
         raise BadReadingError(f"forecast has over {_LONGEST_FORECAST:,} values. Send the next day or two.")
     start = moment(value.get("start"), "forecast's start", zone)
     minutes = _number(value.get("step_minutes"), "forecast's step_minutes", (1, 60))
-    return Series(start.timestamp(), 60 * minutes, np.array([_number(each, "a kw of forecast", span) for each in kw]))
+    return OwnForecast(
+        start.timestamp(), 60 * minutes, np.array([_number(each, "a kw of forecast", span) for each in kw])
+    )
 
 
 def _misspelt(key: object) -> str:

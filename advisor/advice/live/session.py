@@ -17,7 +17,8 @@ from advisor.assets.kinds.storage import StorageAsset
 from advisor.common.clock import DAY_S
 from advisor.common.errors import InputError, Note
 from advisor.control.controller import Controller
-from advisor.control.state import ControlState, Reading
+from advisor.control.signals import Reading
+from advisor.control.state import ControlState
 
 Answer = dict[str, Any]
 _ABSURD = 4

@@ -18,7 +18,7 @@ from advisor.control.hours import rounded_up_kw
 from advisor.control.pricing.ratchet import cycles_sharing
 from advisor.control.recording import Recording
 from advisor.control.settings import TINY
-from advisor.control.signals import Series
+from advisor.control.signals import OwnForecast
 from advisor.control.simulate import settled
 from advisor.control.state import ControlState
 from advisor.tariff.contract import Contract
@@ -120,7 +120,7 @@ class Planner:
         if fork.day and targets:
             held_kw = {target.place: target.kw for target in targets}
             fork.day.floors_kw = [held_kw.get(place, kw) for place, kw in enumerate(fork.day.floors_kw)]
-        fork.forecast = Series(grid.start_s.item(0), grid.step_s, expected.load_kw) if trusted else None
+        fork.forecast = OwnForecast(grid.start_s.item(0), grid.step_s, expected.load_kw) if trusted else None
         rows = [list(controller.step(fork, each)[1].change_kw.values()) for each in islice(expected.readings(), length)]
         return {device.name: kw for device, kw in zip(controller.devices, np.array(rows).T.copy(), strict=True)}
 

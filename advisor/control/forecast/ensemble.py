@@ -9,7 +9,7 @@ from advisor.common.arrays import Floats, Ints
 from advisor.control.calendar import TariffCalendar
 from advisor.control.forecast.memory import LOAD, Memory
 from advisor.control.settings import Tuning
-from advisor.control.signals import Series
+from advisor.control.signals import OwnForecast
 
 _SLIP_HOURS = np.array([-1, -0.5, 0.5, 1])
 _SLIPPING_DAYS = 14
@@ -45,7 +45,9 @@ class Forecaster:
         self._fading = 0.5 ** (self._ahead * calendar.hours / half_lives)
         self._shift: int | None = None
 
-    def ensemble(self, now: int, length: int, own: Series | None = None, power_kw: float = 0.0) -> ForecastEnsemble:
+    def ensemble(
+        self, now: int, length: int, own: OwnForecast | None = None, power_kw: float = 0.0
+    ) -> ForecastEnsemble:
         """The next `length` intervals, a day at most. Column 0 is the present load.
 
         `own` is the user's forecast. `power_kw` is what the equipment could take off: without it, no departure is
@@ -116,7 +118,7 @@ class Forecaster:
         kw[lasts + 1 :] = today_kw.min()
         return ForecastEnsemble(kw[None, :], np.full((1, length), place))
 
-    def _around(self, own: Series, now: int, similar: ForecastEnsemble) -> ForecastEnsemble:
+    def _around(self, own: OwnForecast, now: int, similar: ForecastEnsemble) -> ForecastEnsemble:
         """The similar days moved onto the user's forecast, as far as that reaches. Its present miss fades."""
         calendar, length = self._calendar, similar.kw.shape[1]
         own_kw = own.on(calendar.longer.start_s[now : now + length], calendar.grid.step_s)

@@ -9,7 +9,7 @@ from advisor.tariff.history import PeakHistory
 _MONTHS_KEPT = 60
 
 
-class DemandMeter:
+class PeakRecorder:
     def __init__(self, state: ControlState, calendar: TariffCalendar) -> None:
         self._state, self._calendar, self._periods = state, calendar, calendar.demand_periods
         self.window_steps = [max(period.window_minutes // calendar.grid.step_minutes, 1) for period in self._periods]

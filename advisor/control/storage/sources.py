@@ -15,7 +15,7 @@ from advisor.control.state import BudgetUse
 _LEAST_KEPT_IN_A_DAY = 0.97
 
 
-class Limit:
+class ForecastLimit:
     """A figure that may follow the cooling load or the meter, so that its future is forecast like theirs."""
 
     def __init__(self, name: str, rated: Floats, context: ControlContext) -> None:
@@ -41,7 +41,7 @@ class Limit:
 class BudgetRemaining:
     """What is left of one budget in its open group."""
 
-    def __init__(self, budget: Budget, use: BudgetUse, weight: Limit | None, context: ControlContext) -> None:
+    def __init__(self, budget: Budget, use: BudgetUse, weight: ForecastLimit | None, context: ControlContext) -> None:
         self.counts_hours, self.use, self._weight = budget.counts_hours, use, weight
         self._group_of, self._limits, self._hours = budget.group_of, budget.limits, context.calendar.hours
         self.is_long = len(budget.limits) == 1 and len(budget.group_of) * self._hours > 25
@@ -81,9 +81,9 @@ class Source(Policy):
     def __init__(self, device: Store | Supply, limit_kw: Floats, place: int, context: ControlContext) -> None:
         super().__init__(device.name, place, context)
         self.dollars_per_kwh, self.hours = device.dollars_per_kwh, context.calendar.hours
-        self.limit = Limit(limit_name(device.name), limit_kw, context)
+        self.limit = ForecastLimit(limit_name(device.name), limit_kw, context)
         weight = next((budget.weight for budget in device.budgets if budget.weight is not None), None)
-        self._weight = None if weight is None else Limit(weight_name(device.name), weight, context)
+        self._weight = None if weight is None else ForecastLimit(weight_name(device.name), weight, context)
         uses = context.state.budgets.setdefault(device.name, [BudgetUse() for _ in device.budgets])
         self.budgets = [
             BudgetRemaining(budget, use, None if budget.weight is None else self._weight, context)
@@ -124,7 +124,7 @@ class StorageState(Source):
     def __init__(self, store: Store, place: int, context: ControlContext) -> None:
         super().__init__(store, store.discharge_limit_kw, place, context)
         self.store, self._stored_kwh = store, context.state.stored_kwh
-        self.charge_limit = Limit(draw_limit_name(store.name), store.charge_limit_kw, context)
+        self.charge_limit = ForecastLimit(draw_limit_name(store.name), store.charge_limit_kw, context)
         self.leaks = store.retention**context.calendar.per_day < _LEAST_KEPT_IN_A_DAY
         """It loses too much to be kept full in case of need."""
         self.kw_per_kwh = store.discharge_efficiency / self.hours
