@@ -19,5 +19,6 @@ CORRECTED = {
         "the plan is the controller's, on its forecast, and refills the store"
     ),
     r"batch-table:\.\d+\.(input_hash|tariff_version)": "digests: one follows the code, one leaves out defaults",
+    r"batch-table:\.\d+\.(warnings|warning_codes)": "a study without a replay says that it ranks on the best case",
 }
 """By a regular expression over `command:path.to.key`, in which a list's rows go by their names."""

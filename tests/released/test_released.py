@@ -19,6 +19,12 @@ def stored(name):
     return json.loads((FOLDER / "json" / f"{name}.json").read_text())
 
 
+def table(file):
+    """A CSV file's rows, with sums of money as numbers."""
+    lines = csv.DictReader(file.read_text(encoding="utf-8-sig").splitlines())
+    return [{k: float(cell) if re.fullmatch(r"-?\d+\.\d+", cell) else cell for k, cell in r.items()} for r in lines]
+
+
 def rows(items):
     """A list's rows by their names where they have distinct ones, and else by their places."""
     for key in ROW_NAMES:
@@ -87,7 +93,7 @@ def test_a_stored_study_opens_and_loses_nothing(tmp_path):
     shutil.copytree(ROOT / "scenarios" / "loads", tmp_path / "scenarios" / "loads")
     results = (study / "stored").rename(study / "results")
     runs = {path: path.read_bytes() for path in results.glob("runs/*/*")}
-    before = list(csv.DictReader((results / "results.csv").read_text(encoding="utf-8-sig").splitlines()))
+    before = table(results / "results.csv")
 
     done = run("batch", "study.toml", "--out", "results", "--workers", 1, "--json", cwd=study)
 
@@ -99,5 +105,7 @@ def test_a_stored_study_opens_and_loses_nothing(tmp_path):
     assert not "\n".join(
         differences(stored("batch"), summary | {"computed": 2, "reused": 0, "files_parsed": 1}, "batch:")
     )
-    after = list(csv.DictReader((results / "results.csv").read_text(encoding="utf-8-sig").splitlines()))
+    after = table(results / "results.csv")
     assert not "\n".join(differences(before, after, "batch-table:"))
+    for old, new in zip(before, after, strict=True):
+        assert set(re.findall(r"\w+", old["warning_codes"])) <= set(re.findall(r"\w+", new["warning_codes"]))
