@@ -9,7 +9,7 @@ from advisor.optimize.formulation.tiers import TieredCharges
 from advisor.optimize.horizon.horizon import Horizon
 from advisor.optimize.horizon.peaks import DemandRanges, Peaks
 from advisor.optimize.horizon.pieces import PricedBlocks
-from advisor.optimize.solver.expressions import Expression, linear_terms, scaled
+from advisor.optimize.solver.expressions import Expression, linear_terms
 from advisor.tariff.charges import Charge
 from advisor.tariff.contract import RateOrMinimum
 from advisor.tariff.determinants import (
@@ -99,7 +99,7 @@ class BillModel:
                 case _:
                     assert_never(rider)
         access, tax = account.access_charge_per_month or 0.0, account.sales_tax_percent / 100
-        return scaled((1 + fees) * (1 + tax), scaled(1 + percentages, base + access) + fuel) + export
+        return (1 + fees) * (1 + tax) * ((1 + percentages) * (base + access) + fuel) + export
 
     def _fuel(self, rider: FuelRider, cycle: int) -> Expression:
         month, voltage = self._horizon.cycles[cycle].month, self._contract.account.voltage
@@ -118,7 +118,7 @@ class BillModel:
                 blocks = self._blocks(rate, cycle)
                 quantity = self._determinant(charge, cycle, earlier, ranged=len(blocks) > 1)
                 if len(blocks) == 1:
-                    return scaled(blocks[0][1], quantity.value)
+                    return blocks[0][1] * quantity.value
                 return self.tiers.dollars(key, [(None, blocks)], quantity, exactly(0.0))
             case HoursUseBands():
                 bands = [(float(hours) if hours else None, self._blocks(blocks, cycle)) for hours, blocks in rate.bands]

@@ -9,7 +9,7 @@ from advisor.optimize.formulation.bill import BillModel
 from advisor.optimize.formulation.devices.terms import DeviceTerms
 from advisor.optimize.horizon.horizon import Horizon
 from advisor.optimize.horizon.steps import groups
-from advisor.optimize.solver.expressions import Expression, scaled, total, weighted
+from advisor.optimize.solver.expressions import Expression, combined, total, weighted
 from advisor.optimize.solver.part import IncrementalBlock, StepVariable
 
 _FEW_FLOWS = 6
@@ -83,7 +83,7 @@ class MeterModel:
 
         @self._part.rows(sums(energy.hourly_dollars, groups(horizon.cycle_of[steps.starts], priced)))
         def hourly_prices_add_up(dollars: Any, members: list[int]) -> Any:
-            return dollars == total(term for s in members for term in scaled(prices[s], meter[s]).args)
+            return dollars == combined((prices[step], meter[step]) for step in members)
 
     def _allowed_kwh(self, room: Room) -> Expression:
         terms = [(room.hours, self._peak_kw[room.peak])]

@@ -1,6 +1,8 @@
 """The whole model, put together and kept in step with HiGHS while its steps are split from round to round."""
 
-from collections.abc import Sequence
+import gc
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -25,6 +27,18 @@ from advisor.optimize.solver.warm_start import NO_CYCLE
 
 _TIE_BREAK_DOLLARS_PER_KWH = 1e-5
 _KEEP_PEAK_FACTOR = 4.0
+
+
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """Rows are many small objects that all live on, so looking for garbage among them wastes a fifth of a solve."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 def bill_alone(horizon: Horizon, peaks: Peaks, ranges_kw: DemandRanges) -> tuple[Any, BillModel]:
@@ -73,6 +87,7 @@ class DispatchModel:
         self.pyomo.add_component(identifier(name)[-60:], block := Block(concrete=True))
         return IncrementalBlock(self._edits, block)
 
+    @_without_garbage_collection()
     def use_steps(self, steps: TimeAggregation, guesses: Sequence[PeakLevels]) -> None:
         """Bring the model and the program to these steps, which may only split the last ones.
 

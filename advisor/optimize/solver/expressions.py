@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from pyomo.core.base.var import VarData
-from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
+from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression, ProductExpression, SumExpression
 from pyomo.core.expr.relational_expr import EqualityExpression, InequalityExpression
 from pyomo.repn.standard_repn import generate_standard_repn
 
@@ -15,6 +15,7 @@ Expression = Any
 """A number, a Pyomo variable or a linear expression: Pyomo ships no types."""
 
 _LOWER = {EqualityExpression: 0.0, InequalityExpression: -math.inf}
+_SUMS = (LinearExpression, SumExpression)
 
 
 def weighted(terms: Iterable[tuple[float, Any]], constant: float = 0.0) -> Expression:
@@ -26,12 +27,9 @@ def total(variables: Iterable[Any], constant: float = 0.0) -> Expression:
     return LinearExpression([*variables, constant])
 
 
-def scaled(factor: float, expression: Expression) -> Expression:
-    """The product as a flat sum, which Pyomo would leave nested."""
-    coefficients: list[float] = []
-    variables: list[Any] = []
-    constant = _collect(expression, factor, coefficients, variables)
-    return weighted(zip(coefficients, variables, strict=True), constant)
+def combined(terms: Iterable[tuple[float, Expression]]) -> Expression:
+    """The sum of factor x expression."""
+    return SumExpression([*map(ProductExpression, terms)])
 
 
 def linear_terms(expression: Expression) -> tuple[float, list[float], list[Any]]:
@@ -44,7 +42,7 @@ def linear_terms(expression: Expression) -> tuple[float, list[float], list[Any]]
 def _collect(expression: Expression, factor: float, coefficients: list[float], variables: list[Any]) -> float:
     """Append the terms of `factor` x `expression`, and return its constant. Flat sums skip Pyomo's general walker."""
     constant = 0.0
-    for term in expression.args if type(expression) is LinearExpression else (expression,):
+    for term in expression.args if type(expression) in _SUMS else (expression,):
         kind = type(term)
         if kind is MonomialTermExpression:
             coefficient, variable = term.args
@@ -55,8 +53,10 @@ def _collect(expression: Expression, factor: float, coefficients: list[float], v
             variables.append(term)
         elif kind is float or kind is int:
             constant += factor * term
-        elif kind is LinearExpression:
+        elif kind in _SUMS:
             constant += _collect(term, factor, coefficients, variables)
+        elif kind is ProductExpression and type(term.args[0]) is float:
+            constant += _collect(term.args[1], factor * term.args[0], coefficients, variables)
         else:
             repn = generate_standard_repn(term, quadratic=False)
             if not repn.is_linear():
