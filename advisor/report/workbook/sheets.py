@@ -1,6 +1,6 @@
 """Worksheets written a row at a time, in which text is never taken for a formula."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -139,13 +139,21 @@ class Sheet:
         self.row += 1
         return self.row - 1
 
-    def add_numbers(self, rows: Iterable[Sequence[float]]) -> None:
-        """Many rows of plain numbers, quickly."""
-        looks, write = [self._book.format(field.style) for field in self.fields], self._sheet.write_number
-        for values in rows:
+    def add_numbers(self, rows: Sequence[Sequence[float]]) -> None:
+        """Two rows or more of finite numbers. Written cell by cell, a year of them takes longer than its solves."""
+        first, *middle, last = rows
+        start, looks = self.row, [self._book.format(field.style) for field in self.fields[: len(first)]]
+        self.row += len(rows)
+        for row, values in ((start, first), (self.row - 1, last)):
             for place, value in enumerate(values):
-                write(self.row - 1, place, value, looks[place])
-            self.row += 1
+                self._sheet.write_number(row - 1, place, value, looks[place])
+        # XlsxWriter has now streamed the first row and holds the last, so the others go into its stream between them.
+        cells = "".join(
+            f'<c r="{xl_col_to_name(place)}{{0}}" s="{look._get_xf_index()}"><v>{{{place + 1}:.16G}}</v></c>'
+            for place, look in enumerate(looks)
+        )
+        xml = f'<row r="{{0}}">{cells}</row>'.format
+        self._sheet.fh.writelines(xml(row, *values) for row, values in enumerate(middle, start + 1))
 
     def paragraph(self, text: str, style: str = "text", *, across: int = 8) -> None:
         """Text over the first columns. Merged cells do not grow by themselves, so the height is estimated."""
