@@ -60,9 +60,11 @@ def _deeds(site: SiteAdvice, best: Option) -> Iterator[str]:
 
 def _outlay(sites: Sequence[SiteAdvice]) -> str:
     """What a saving takes to get: the price of what is bought, and equipment whose price is not known."""
-    price = sum(site.purchase.price for site in sites if site.purchase)
+    bought = [site.purchase for site in sites if site.purchase]
+    price, brings = sum(one.price for one in bought), sum(max(one.yearly_saving, default=0) for one in bought)
+    minor = 2 * brings < sum(site.saving.expected for site in sites if site.saving)
     unpriced = list(dict.fromkeys(name for site in sites for name in site.unpriced))
-    return f", for an outlay of {dollars(price)}" * bool(price) + (
+    return f", {'most of it without the' if minor else 'for an'} outlay of {dollars(price)}" * bool(price) + (
         f", not counting the price of {quoted(unpriced)}" if unpriced else ""
     )
 

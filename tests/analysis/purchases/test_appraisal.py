@@ -139,6 +139,14 @@ def test_a_capacitor_keeps_its_own_life_and_is_not_charged_twice():
     assert row.yearly_saving == approx([12 * 0.27 * excess_kvar] * 8, abs=0.1)
 
 
+def test_a_small_purchase_does_not_take_the_credit_for_equipment_that_the_site_has(sun, demand):
+    # The array saves 36,500 kWh x 10 cents = $3,650 a year, or a tenth of that; the battery 20 kW x $10 x 12 = $2,400.
+    battery = [{"power_kw": 20, "energy_kwh": 20, **LOSSLESS}]
+    for scale, words in ((1, "for an outlay of $1,000"), (0.1, "most of it without the outlay of $1,000")):
+        site = advised(AFTERNOON_PEAK, [demand], battery=battery, solar=[array(sun, 1000, scale=scale)])
+        assert words in site.summary
+
+
 def test_beyond_four_assets_it_says_which_combinations_it_tried(sun, demand):
     arrays = [array(sun, 3000 * count, f"roof {count}", scale=0.3) for count in (5, 1, 4, 2, 3)]
     site = advised(year(100), [demand], replay=False, solar=arrays)
