@@ -123,7 +123,7 @@ def read_meter(source: Source, hints: Hints = _NO_HINTS, *, signed: bool = False
     kvar = filled_kvar(means, kw, keep, log)
     if not signed:
         flag_spikes(means, keep, step_s, log)
-        log.warnings[:0] = climbing(grid, kw)
+        log.warnings[:0] = climbing(grid, kw, readings.kw)
     export_kw = None
     if not signed and readings.export_kw.any():
         export_kw = averaged(replace(readings, kw=readings.export_kw), grid).read_kw

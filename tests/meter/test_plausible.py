@@ -6,7 +6,7 @@ import pytest
 
 from advisor.meter.quality.plausible import doubts
 from tests.meter.exports import notes, read
-from tests.meter.test_parts import WINTER, midnight, office, registers, totals
+from tests.meter.test_parts import WINTER, kwh, midnight, office, registers, totals
 from tests.support import make_load
 
 
@@ -16,6 +16,16 @@ def test_a_running_total_under_a_heading_of_power_raises_the_alarm(tmp_path, ste
     rows = office(WINTER, step)
     load = read(tmp_path, registers(rows, "Time,kW", totals(rows, 0, restarts=restarts)))
     assert next(iter(notes(load))) == "load_only_climbs"
+
+
+@pytest.mark.parametrize("step", [5, 15, 30])
+@pytest.mark.parametrize("hours", [1, 2, 4, 6, 8, 12])
+@pytest.mark.parametrize("heading", ["kWh", "cumulative kWh"])
+def test_a_count_that_restarts_within_the_day_is_read_right_or_raises_the_alarm(tmp_path, step, hours, heading):
+    rows = office(WINTER, step)
+    counts = totals(rows, 0, restarts=lambda row: row[0].minute == 0 and row[0].hour % hours == 0)
+    load = read(tmp_path, registers(rows, f"Time,{heading}", counts))
+    assert "load_only_climbs" in notes(load) or load.kwh == pytest.approx(sum(map(kwh, rows)), rel=0.01)
 
 
 def codes(billed=(), limit_kw=None):

@@ -10,6 +10,7 @@ from advisor.common.clock import day_number
 from advisor.common.errors import Note
 from advisor.common.grid import TimeGrid
 from advisor.meter.load import Load
+from advisor.meter.tables.registers import restarts_like_clockwork
 
 LARGE_FACTOR = 1.5
 """Read dates a few days out, or a meter's own demand window, move a month's figures far less than this."""
@@ -25,20 +26,30 @@ _REMEDY = (
 )
 
 
-def climbing(grid: TimeGrid, kw: Floats) -> tuple[Note, ...]:
-    """A note if the load, or a whole month of it, hardly ever falls: it is then a running total read as usage."""
+def climbing(grid: TimeGrid, kw: Floats, readings_kw: Floats) -> tuple[Note, ...]:
+    """A note if the load, or a whole month of it, hardly ever falls: it is then a running total read as usage.
+
+    A count that restarts within the day shows only in the readings as they came, since the grid smears its falls.
+    """
     month = grid.clock.month[1:] - grid.clock.month[0]
     change = np.diff(kw)
     rises, changes = np.bincount(month, change > 0), np.bincount(month, change != 0)
     enough = changes >= min(max(changes.sum(), _FEWEST_CHANGES), 10 * _FEWEST_CHANGES)
     all_along = changes.sum() >= _FEWEST_CHANGES and rises.sum() >= _MOSTLY_RISES * changes.sum()
-    if not all_along and not (enough & (rises >= _MOSTLY_RISES * changes)).any():
+    if all_along or (enough & (rises >= _MOSTLY_RISES * changes)).any():
+        message = (
+            f"The load only climbs, to {kw.max():,.0f} kW, as a meter's running total does and a real load does not. "
+            "Every figure may be many times too high. If the readings are a running total of energy, head them "
+            "'cumulative kWh'; otherwise export the usage of each interval."
+        )
+    elif restarts_like_clockwork(readings_kw):
+        message = (
+            "The load climbs and drops back like clockwork, day and night, as a meter's count does when it starts "
+            "again. If it is such a count, every figure is too high: head the readings 'cumulative kWh', or export "
+            "the usage of each interval."
+        )
+    else:
         return ()
-    message = (
-        f"The load only climbs, to {kw.max():,.0f} kW, as a meter's running total does and a real load does not. "
-        "Every figure may be many times too high. If the readings are a running total of energy, head them "
-        "'cumulative kWh'; otherwise export the usage of each interval."
-    )
     return (Note("load_only_climbs", message),)
 
 

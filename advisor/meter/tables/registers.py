@@ -10,6 +10,8 @@ from advisor.common.clock import DAY_S
 from advisor.meter.time.zones import HOUR_S
 
 _RISES_A_RESTART = 8
+_FEWEST_RESTARTS = 6
+_NEARLY_ALWAYS = 0.9
 _LONGEST_BRIDGE_S = 2 * HOUR_S
 _BINARY_DIALS = tuple(2.0**bits / scale for bits in (16, 24, 31, 32) for scale in (1, 10, 100, 1000))
 
@@ -73,18 +75,30 @@ def is_straight(values: Floats) -> bool:
     return _is_even(np.diff(_known(values)))
 
 
+def restarts_like_clockwork(values: Floats) -> bool:
+    """Whether values fall at even intervals, and rise at all other times."""
+    steps = np.diff(_known(values))
+    falls = np.flatnonzero(steps < 0)
+    if len(falls) < _FEWEST_RESTARTS or (steps > 0).sum() < _NEARLY_ALWAYS * (len(steps) - len(falls)):
+        return False
+    apart = np.diff(falls)
+    return bool(np.median(apart) > 1 and np.mean(apart == np.median(apart)) >= _NEARLY_ALWAYS)
+
+
 def _dropouts(values: Floats) -> Flags:
     """Readings that leave the register's course, which then goes on from where it was."""
     places = np.flatnonzero(~np.isnan(values))
     known, wrong = values[places], np.zeros(len(values), dtype=bool)
     steps = np.diff(known)
     most, moves = _most_usage(steps), np.flatnonzero(steps) + 1
+    # A count that restarts every few readings is often back above its last value at once.
+    brief = 0 if restarts_like_clockwork(values) else 3
     for before in np.flatnonzero(steps < 0).tolist():
         after = moves[np.searchsorted(moves, before + 2) :][:1]
         if before and steps[before - 1] > 10 * most and known[before + 1] >= known[before - 1]:
             wrong[places[before]] = True
         elif len(after) and known[after[0]] >= known[before]:
-            wrong[places[before + 1 : after[0]]] = after[0] - before <= 3 or steps[after[0] - 1] > most
+            wrong[places[before + 1 : after[0]]] = after[0] - before <= brief or steps[after[0] - 1] > most
     if len(moves) and known[0] == 0 and steps[moves[0] - 1] > 10 * most:
         wrong[places[: moves[0]]] = True
     return wrong
