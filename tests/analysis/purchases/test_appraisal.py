@@ -112,6 +112,17 @@ def test_an_array_is_sized_to_the_load_unless_the_fixed_cost_eats_the_gain(sun, 
     assert site.purchases[0].buy == buy and "size_at_largest" not in codes(site.warnings)
 
 
+def test_an_array_and_a_battery_are_sized_together(sun, folder):
+    # Past 100 kW a kW of array earns its $730 only with 1 kW and 2 kWh of storage, and the three cost $550.
+    solar = {"production": sun, "same_weather": True, "sizing": {"dollars_per_kw": 400, "file_kw": 50, "max_kw": 300}}
+    battery = {"power_kw": 500, "energy_kwh": 1000, **LOSSLESS, "sizing": {"dollars_per_kw": 50, "dollars_per_kwh": 50}}
+    energy_only = tariff_file(folder, "energy", cents=10)
+    best = advised(year(100), [energy_only], replay=False, solar=[solar], battery=[battery]).purchases[0]
+    assert best.sizes["solar"] == approx({"power_kw": 300})
+    assert best.sizes["battery"] == approx({"power_kw": 200, "energy_kwh": 400})
+    assert best.npv == approx(300 * (730 - 400) - 200 * 50 - 400 * 50, rel=0.005)
+
+
 def test_a_size_at_its_limit_is_remarked(sun, demand):
     sizing = {"dollars_per_kw": 400, "file_kw": 50, "max_kw": 80}
     site = advised(
