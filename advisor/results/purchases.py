@@ -123,10 +123,9 @@ class Purchase:
         return _cents(step * free / (free - dear)) if free >= 0 and dear < free else None
 
     def _at_price(self, dollars: float) -> "Purchase":
+        quoted = sum(offer.quote.dollars for offer in self.offers.values())  # Unrounded, so the shares add up to one.
         offers = {
-            name: offer.changed(
-                dollars=dollars * (offer.quote.dollars / self.price if self.price else 1 / len(self.buy))
-            )
+            name: offer.changed(dollars=dollars * (offer.quote.dollars / quoted if quoted else 1 / len(self.buy)))
             for name, offer in self.offers.items()
         }
         return replace(self, offers=offers)

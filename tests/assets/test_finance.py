@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from pytest import approx
 
@@ -108,6 +108,7 @@ def test_assets_on_different_terms_each_keep_their_share_for_their_own_life():
     st.floats(0, 50),
     st.floats(0, 5),
 )
+@example(Finance(years=1, discount_percent=0, tax_percent=0), 1000.375, 0, 0)
 def test_nothing_is_gained_at_the_break_even_price_or_saving(finance, dollars, credit_percent, fade_percent):
     quote = {"credit_percent": credit_percent, "fade_percent": fade_percent, "upkeep_dollars": 500}
     row = bought(20_000, finance, dollars=dollars, **quote)
