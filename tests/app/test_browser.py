@@ -24,7 +24,7 @@ def page(browser, server):
     tab.set_default_timeout(120_000)
     own = (server.url, "data:", "blob:")
     tab.on("request", lambda request: request.url.startswith(own) or faults.append(request.url))
-    tab.on("pageerror", faults.append)
+    tab.on("pageerror", lambda error: faults.append(error.message))
     tab.on("console", lambda said: "Content Security" in said.text and faults.append(said.text))
     tab.on("dialog", lambda dialog: dialog.accept())
     tab.goto(server.url)

@@ -22,7 +22,7 @@ def opened(browser):
         if run.out not in pages:
             page, errors, requests = browser.new_page(offline=True), [], []
             page.on("console", lambda message: message.type == "error" and errors.append(message.text))
-            page.on("pageerror", errors.append)
+            page.on("pageerror", lambda error: errors.append(error.message))
             page.on("request", lambda request: requests.append(request.url))
             page.set_default_timeout(180_000)
             page.goto((run.out / "report.html").as_uri())

@@ -46,7 +46,7 @@ def out(tmp_path_factory):
 
 def test_the_page(out, browser):
     page, errors = browser.new_page(offline=True), []
-    page.on("pageerror", errors.append)
+    page.on("pageerror", lambda error: errors.append(error.message))
     page.goto((out / "report.html").as_uri(), timeout=180_000)
     page.wait_for_function(ALL_DRAWN, timeout=180_000)
     text = " ".join(page.locator("body").text_content().split())
