@@ -52,7 +52,7 @@ def failed_study(tmp_path_factory):
 def test_the_page_of_a_study_with_failed_runs(failed_study, browser):
     out, result = failed_study
     page, errors = browser.new_page(offline=True), []
-    page.on("pageerror", errors.append)
+    page.on("pageerror", lambda error: errors.append(error.message))
     page.goto((out / "report.html").as_uri(), timeout=180_000)
     page.wait_for_function(ALL_DRAWN, timeout=180_000)
     text = " ".join(page.locator("body").inner_text().split())
