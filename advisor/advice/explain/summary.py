@@ -64,9 +64,9 @@ def _outlay(sites: Sequence[SiteAdvice]) -> str:
     price, brings = sum(one.price for one in bought), sum(max(one.yearly_saving, default=0) for one in bought)
     minor = 2 * brings < sum(site.saving.expected for site in sites if site.saving)
     unpriced = list(dict.fromkeys(name for site in sites for name in site.unpriced))
-    return f", {'most of it without the' if minor else 'for an'} outlay of {dollars(price)}" * bool(price) + (
-        f", not counting the price of {quoted(unpriced)}" if unpriced else ""
-    )
+    lead = "most of it without the" if minor else "for an"
+    outlay = f", {lead} outlay of {dollars(price)}" if price else ""
+    return outlay + (f", not counting the price of {quoted(unpriced)}" if unpriced else "")
 
 
 def quoted(names: Iterable[str]) -> str:
