@@ -37,5 +37,5 @@ def some_of(names: Sequence[str]) -> str:
     )
 
 
-def counted(amount: int, noun: str) -> str:
-    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
+def counted(amount: float, noun: str) -> str:
+    return f"{round(amount, 2):,.15g} {noun}{'' if amount == 1 else 's'}"

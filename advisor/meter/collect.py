@@ -22,7 +22,9 @@ from advisor.meter.log import Log, NoReadingsError, dates_text, hint, shortlist
 from advisor.meter.quality.repair import SHORT_GAP_S
 from advisor.meter.tables.layout import table_channels
 from advisor.meter.time.intervals import Stamped, decide_edges, powers, stamped, steps
-from advisor.meter.time.timeline import Readings, merge, meter_clock, place, site_zone, with_starts
+from advisor.meter.time.readings import Readings, merge
+from advisor.meter.time.site_clock import meter_clock, site_zone
+from advisor.meter.time.timeline import place, with_starts
 from advisor.meter.time.times import DateOrder
 from advisor.meter.time.zones import ZoneName
 

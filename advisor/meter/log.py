@@ -60,10 +60,6 @@ def shortlist(items: Sequence[str], most: int = _MOST_LISTED) -> str:
     return ", ".join(items[:most]) + (f" and {len(items) - most:,} more" if len(items) > most else "")
 
 
-def counted(count: float, noun: str) -> str:
-    return f"{round(count, 2):,.10g} {noun}{'' if count == 1 else 's'}"
-
-
 def wall_text(wall_s: int) -> str:
     """A wall-clock time as "2019-07-01 14:00"."""
     return str(np.datetime64(int(wall_s), "s"))[:16].replace("T", " ")

@@ -11,16 +11,17 @@ from advisor.common.arrays import Floats, Ints
 from advisor.common.clock import Clock
 from advisor.common.errors import InputError, Note
 from advisor.common.grid import TimeGrid
+from advisor.common.text import counted
 from advisor.meter.channels import Channel, ChosenChannels
 from advisor.meter.collect import on_timeline
 from advisor.meter.files.cells import CellTable
 from advisor.meter.files.sources import read_documents
 from advisor.meter.hints import Hints
-from advisor.meter.log import Log, NoReadingsError, counted, dates_text, quoted, shortlist, wall_text, without_hints
+from advisor.meter.log import Log, NoReadingsError, dates_text, quoted, shortlist, wall_text, without_hints
 from advisor.meter.tables.headings import words
 from advisor.meter.tables.layout import table_channels
 from advisor.meter.time.intervals import Stamped, decide_edges, stamped
-from advisor.meter.time.timeline import merge
+from advisor.meter.time.readings import merge
 from advisor.meter.time.times import DateOrder
 from advisor.meter.time.zones import HOUR_S
 

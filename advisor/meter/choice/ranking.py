@@ -6,10 +6,11 @@ import numpy as np
 
 from advisor.common.clock import DAY_S
 from advisor.common.errors import InputError
+from advisor.common.text import counted
 from advisor.meter.channels import Channel
 from advisor.meter.choice.names import named
 from advisor.meter.hints import UNITS, Hints
-from advisor.meter.log import NoReadingsError, counted, hint, quoted, shortlist
+from advisor.meter.log import NoReadingsError, hint, quoted, shortlist
 from advisor.meter.tables.headings import heading_key, is_whole_meter, names_generation, unit_scale
 from advisor.meter.time.zones import HOUR_S
 

@@ -7,7 +7,7 @@ import numpy as np
 from advisor.common.arrays import Floats
 from advisor.common.grid import TimeGrid
 from advisor.meter.load import FinerReadings
-from advisor.meter.time.timeline import Readings
+from advisor.meter.time.readings import Readings
 
 _FINEST_S = 300
 

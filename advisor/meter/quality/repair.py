@@ -7,8 +7,9 @@ import numpy as np
 from advisor.common.arrays import Flags, Floats, Ints
 from advisor.common.clock import DAY_S, Clock, month_name
 from advisor.common.grid import TimeGrid
-from advisor.meter.log import Log, counted, dates_text, shortlist, wall_text
-from advisor.meter.time.timeline import Readings
+from advisor.common.text import counted
+from advisor.meter.log import Log, dates_text, shortlist, wall_text
+from advisor.meter.time.readings import Readings
 from advisor.meter.time.zones import HOUR_S
 
 SHORT_GAP_S = 2 * HOUR_S

@@ -6,9 +6,10 @@ import numpy as np
 
 from advisor.common.arrays import Flags
 from advisor.common.clock import Clock
-from advisor.meter.log import Log, counted, dates_text, shortlist, wall_text
+from advisor.common.text import counted
+from advisor.meter.log import Log, dates_text, shortlist, wall_text
 from advisor.meter.quality.repair import Averages, runs
-from advisor.meter.time.timeline import Readings
+from advisor.meter.time.readings import Readings
 from advisor.meter.time.zones import HOUR_S
 
 ZERO_RUN_S = 2 * HOUR_S

@@ -8,10 +8,11 @@ from advisor.common.arrays import Floats, Ints
 from advisor.common.clock import DAY_S, Clock
 from advisor.common.errors import InputError
 from advisor.common.grid import DEFAULT_STEP_MINUTES
+from advisor.common.text import counted
 from advisor.meter.channels import Channel, ChosenChannels, Timing, distinct
 from advisor.meter.files.limits import MAX_KW
 from advisor.meter.hints import Hints
-from advisor.meter.log import Log, counted, hint, quoted, shortlist, wall_text
+from advisor.meter.log import Log, hint, quoted, shortlist, wall_text
 from advisor.meter.quality.repair import runs
 from advisor.meter.tables.headings import unit_label, unit_scale
 from advisor.meter.tables.registers import is_straight

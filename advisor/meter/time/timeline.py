@@ -1,17 +1,16 @@
-"""Placing intervals on one timeline: the meter's clock, its changes, and readings that come twice."""
+"""Placing wall-clock intervals on one timeline, across the clock's changes."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from advisor.common.arrays import Flags, Floats, Ints
-from advisor.common.clock import DAY_S, EASTERN, Clock
-from advisor.common.errors import InputError
+from advisor.common.clock import DAY_S
 from advisor.meter.channels import Timing
-from advisor.meter.files.limits import MAX_YEARS
-from advisor.meter.hints import Hints
-from advisor.meter.log import Log, counted, dates_text, hint, wall_text
+from advisor.meter.log import Log, dates_text, hint, wall_text
+from advisor.meter.time.readings import Readings
+from advisor.meter.time.site_clock import ANY_INSTANT_S, clock_refusal
 from advisor.meter.time.zones import (
     HOUR_S,
     UTC,
@@ -22,81 +21,8 @@ from advisor.meter.time.zones import (
     offset_at,
     offset_text,
     standard_offset,
-    zone_with_offsets,
-    zone_with_standard,
     zones_going_back,
 )
-
-_ANY_INSTANT_S = 1_500_000_000
-_ANOTHER_ZONE = "America/Chicago"
-
-
-@dataclass(frozen=True, eq=False)
-class Readings:
-    """Intervals and their average power. `start_s` is the wall clock until they are placed, and then UTC."""
-
-    start_s: Ints
-    step_s: Ints
-    kw: Floats
-    kvar: Floats
-    export_kw: Floats
-    source: Ints
-    """Which part of the data each came from, in the high 32 bits, and its place there."""
-
-    def take(self, keep: Flags | Ints) -> "Readings":
-        return Readings(*(getattr(self, field.name)[keep] for field in fields(self)))
-
-    @staticmethod
-    def joined(parts: Sequence["Readings"]) -> "Readings":
-        if len(parts) == 1:
-            return parts[0]
-        return Readings(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Readings)))
-
-
-def site_zone(timings: Sequence[Timing], hints: Hints, log: Log) -> str:
-    """The site's wall clock. A meter kept on UTC or on standard time still serves people on prevailing time."""
-    if hints.timezone and not is_fixed(hints.timezone):
-        return hints.timezone
-    shown = next(filter(None, map(_zone_shown, timings)), None)
-    if hints.timezone:
-        shown = shown or zone_with_standard(offset_at(_ANY_INSTANT_S, hints.timezone))
-    foreign = [t.offset_s[0] for t in timings if t.offset_s is not None and t.offset_s.any()]
-    if shown is None and foreign:
-        log.warn(
-            "timezone_assumed",
-            f"The offset {offset_text(int(foreign[0]) // 60)} names no zone, so the site is taken to be on Eastern "
-            f"time. If it is not, name its zone, as in {hint('timezone', _ANOTHER_ZONE)}.",
-        )
-    elif shown is None:
-        log.assume(
-            f"The site is on Eastern time, since nothing names another zone; see {hint('timezone', _ANOTHER_ZONE)}."
-        )
-    return shown or EASTERN
-
-
-def _zone_shown(timing: Timing) -> str | None:
-    if timing.zone and not is_fixed(timing.zone.zone):
-        return timing.zone.zone
-    if timing.offset_s is not None:
-        return zone_with_offsets(timing.key_s, timing.offset_s)
-    return zone_with_standard(timing.zone.offset_s or 0) if timing.zone else None
-
-
-def meter_clock(timing: Timing, hints: Hints, site: str, log: Log) -> ZoneName | None:
-    """The clock that a part's times are on; None if they carry their own offsets."""
-    stated = timing.zone
-    if timing.offset_s is not None:
-        return None
-    if stated is None or not hints.timezone:
-        return stated or ZoneName(hints.timezone or site, standard=timing.standard)
-    if is_fixed(stated.zone) or stated.zone == hints.timezone:
-        return stated  # The hint then says where the site is.
-    if not is_fixed(hints.timezone):
-        log.warn(
-            "timezone_overridden",
-            f"The file says that its times are in {stated.zone}; they were read in {hints.timezone}, as the hint asks.",
-        )
-    return ZoneName(hints.timezone)
 
 
 def with_starts(timing: Timing, edge: str, readings: Readings, clock: ZoneName | None, log: Log) -> Readings:
@@ -116,18 +42,10 @@ def with_starts(timing: Timing, edge: str, readings: Readings, clock: ZoneName |
     spare = wall_s >= (timing.slot_day + 1) * DAY_S
     for index in np.flatnonzero(live & spare):
         cause = f"{timing.where(index)}: this day has a 25th hour, but clocks in {clock.zone} do not go back on it."
-        raise _clock_refusal(
+        raise clock_refusal(
             f"{cause} Check the date.", zones_going_back(int(timing.slot_day[index]) * DAY_S, DAY_S), clock.zone
         )
     return replace(readings, start_s=wall_s).take(~spare)
-
-
-def _clock_refusal(message: str, zones: list[str], tried: str) -> InputError:
-    """A refusal, with the zones in which the clocks went back just then."""
-    if not zones or tried in zones:
-        return InputError(message)
-    remedy = f"If the meter's clocks went back then, give its zone with {hint('timezone', *zones)}."
-    return InputError(f"{message} {remedy}", choices={"timezone": zones})
 
 
 def _as_shown(readings: Readings, zone: str, log: Log) -> list[Change]:
@@ -208,7 +126,7 @@ def place(readings: Readings, clock: ZoneName, hinted: bool, is_load: bool, log:
     """Turn wall-clock starts into instants, on prevailing or on standard time as the clock changes show."""
     wall_s = readings.start_s
     if is_fixed(clock.zone):
-        offset_s = offset_at(_ANY_INSTANT_S, clock.zone) if clock.offset_s is None else clock.offset_s
+        offset_s = offset_at(ANY_INSTANT_S, clock.zone) if clock.offset_s is None else clock.offset_s
         log.assume(f"Times are on a fixed clock, UTC{offset_text(offset_s // 60)}.")
         return replace(readings, start_s=wall_s - offset_s)
     changes = _as_shown(readings, clock.zone, log)
@@ -315,40 +233,3 @@ def _holds_both_passes(kw: Floats, wall_s: Ints, change: Change) -> bool:
     hours = (_inside(wall_s + shift, change) & ~np.isnan(kw) for shift in (0, -change.length_s, change.length_s))
     own, *beside = (kw[hour].mean() if hour.any() else 0 for hour in hours)
     return all(level > 0 and 1.6 < own / level < 2.5 for level in beside)
-
-
-def merge(readings: Readings, timings: Sequence[Timing], zone: str, log: Log) -> Readings:
-    """The readings in order, each once. Different readings for one time are refused."""
-
-    def where(index: int) -> str:
-        part, place = divmod(int(ordered.source[index]), 1 << 32)
-        return timings[part].where(place)
-
-    def wall(places: Ints) -> Ints:
-        return Clock(ordered.start_s[places], zone).wall_s
-
-    ordered = readings.take(np.flatnonzero(~np.isnan(readings.kw)))
-    if not len(ordered.kw):
-        raise InputError(f"{timings[0].name}: no reading has a time that exists in {zone}. Check the time zone.")
-    if (np.diff(ordered.start_s) <= 0).any():
-        ordered = ordered.take(np.lexsort((np.isnan(ordered.kvar), ordered.start_s)))
-    if ordered.start_s[-1] - ordered.start_s[0] > MAX_YEARS * 366 * DAY_S:
-        raise InputError(
-            f"{where(0)}: lies more than the limit of {MAX_YEARS} years before {where(-1)}. Check both dates."
-        )
-    again = np.flatnonzero(np.diff(ordered.start_s) < ordered.step_s[:-1]) + 1
-    same = (ordered.start_s[again] == ordered.start_s[again - 1]) & (ordered.step_s[again] == ordered.step_s[again - 1])
-    for values in (ordered.kw, ordered.kvar):
-        same &= np.isclose(values[again], values[again - 1], rtol=1e-9, atol=1e-9) | np.isnan(values[again])
-    for index in again[~same]:
-        wall_s = int(wall(np.array([index]))[0])
-        raise _clock_refusal(
-            f"{where(index)}: its reading for {wall_text(wall_s)} conflicts with another for the same time "
-            f"({where(index - 1)}). Keep one duplicate; if these are two meters, add a column that names them.",
-            zones_going_back(wall_s, 1) if (~same).sum() * ordered.step_s[index] <= 50 * HOUR_S else [],
-            zone,
-        )
-    if not len(again):
-        return ordered
-    log.warn("duplicates_dropped", f"Dropped {counted(len(again), 'exact duplicate')} on {dates_text(wall(again))}.")
-    return ordered.take(np.delete(np.arange(len(ordered.kw)), again))

@@ -8,9 +8,10 @@ import numpy as np
 from advisor.common.arrays import Flags, Ints
 from advisor.common.clock import DAY_S
 from advisor.common.errors import InputError
+from advisor.common.text import counted
 from advisor.meter.channels import Timing
 from advisor.meter.files.cells import CellTable, HeadedRows, sample
-from advisor.meter.log import Log, NoReadingsError, counted, quoted, shortlist
+from advisor.meter.log import Log, NoReadingsError, quoted, shortlist
 from advisor.meter.tables.headings import edge, is_total, names_time, words
 from advisor.meter.tables.numbers import is_number
 from advisor.meter.tables.sections import is_text
