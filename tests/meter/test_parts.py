@@ -160,6 +160,14 @@ def test_a_register_that_drops_out_loses_no_energy_and_sets_no_peak(tmp_path, wr
     assert load.kw.max() == max(kw for _, _, kw in rows)
 
 
+@pytest.mark.parametrize("reading", [2, 3, 4])
+def test_a_daily_count_that_drops_out_just_after_midnight_gains_no_energy(tmp_path, reading):
+    rows = office(("2019-01-01", 60))
+    counts = totals(rows, 0, restarts=midnight)
+    counts[5 * 96 + reading] = 0
+    assert read(tmp_path, registers(rows, "Time,kWh", counts)).kwh == pytest.approx(sum(map(kwh, rows)), abs=0.01)
+
+
 def test_a_register_that_reads_zero_at_midnight_has_that_interval_filled(tmp_path):
     rows = office(WINTER)
     counts = [0 if place % 96 == 0 else total for place, total in enumerate(totals(rows, 0, restarts=midnight))]

@@ -26,6 +26,8 @@ def test_a_count_that_restarts_within_the_day_is_read_right_or_raises_the_alarm(
     counts = totals(rows, 0, restarts=lambda row: row[0].minute == 0 and row[0].hour % hours == 0)
     load = read(tmp_path, registers(rows, f"Time,{heading}", counts))
     assert "load_only_climbs" in notes(load) or load.kwh == pytest.approx(sum(map(kwh, rows)), rel=0.01)
+    if heading == "cumulative kWh" and hours * 60 >= 4 * step:
+        assert load.kwh == pytest.approx(sum(map(kwh, rows)), rel=0.01)
 
 
 def codes(billed=(), limit_kw=None):

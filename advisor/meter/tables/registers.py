@@ -28,6 +28,8 @@ def _most_usage(steps: Floats) -> float:
 def could_be_total(values: Floats) -> bool:
     """Whether values fall only to start again, which is enough beside another register."""
     known = _known(values)
+    if _restarts_every_few(known):
+        return True
     steps = np.diff(known)
     falls, changes = steps < 0, np.count_nonzero(steps)
     if falls.sum() > changes / 3 + 1 or (known[1:][falls] > known[:-1][falls] / 2).sum() > changes / 50 + 1:
@@ -85,14 +87,18 @@ def restarts_like_clockwork(values: Floats) -> bool:
     return bool(np.median(apart) > 1 and np.mean(apart == np.median(apart)) >= _NEARLY_ALWAYS)
 
 
+def _restarts_every_few(known: Floats) -> bool:
+    """Such a count may fall by little and be back above its last value at once, so its falls are not judged singly."""
+    return bool(_RISES_A_RESTART * (np.diff(known) < 0).sum() >= len(known)) and restarts_like_clockwork(known)
+
+
 def _dropouts(values: Floats) -> Flags:
     """Readings that leave the register's course, which then goes on from where it was."""
     places = np.flatnonzero(~np.isnan(values))
     known, wrong = values[places], np.zeros(len(values), dtype=bool)
     steps = np.diff(known)
     most, moves = _most_usage(steps), np.flatnonzero(steps) + 1
-    # A count that restarts every few readings is often back above its last value at once.
-    brief = 0 if restarts_like_clockwork(values) else 3
+    brief = 0 if _restarts_every_few(known) else 3
     for before in np.flatnonzero(steps < 0).tolist():
         after = moves[np.searchsorted(moves, before + 2) :][:1]
         if before and steps[before - 1] > 10 * most and known[before + 1] >= known[before - 1]:
